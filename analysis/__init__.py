@@ -1,0 +1,1 @@
+"""Read a sweep: minimal designs, curves, plots, reports and the lookup service."""

@@ -1,0 +1,1 @@
+"""Sweep trial designs over a labelled grid into a Zarr store."""

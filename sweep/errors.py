@@ -1,0 +1,28 @@
+"""The errors and warnings that trialsweep raises on purpose."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class SweepError(Exception):
+    """Something failed, and the message says what to do about it. The command line exits with status 1."""
+
+
+class InputError(SweepError, ValueError):
+    """Bad input. The message names the field, the value and the remedy. The exit status is 2."""
+
+
+class SweepWarning(UserWarning):
+    """The result was computed, but it may not be the one that was meant."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, SweepWarning, stacklevel=2)
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """A remedy for an unknown word: the near one if there is one, else all of them."""
+    choices = list(known)
+    near = difflib.get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean {near[0]!r}?" if near else f"Choose from: {', '.join(choices)}."

@@ -1,0 +1,1 @@
+"""The statistics, on plain arrays. Nothing here knows about labels, Dask or Zarr."""
