@@ -1,0 +1,45 @@
+"""Newton's method on lanes, kept inside a bracket."""
+
+from sweep.stats.jit import inlined
+from sweep.stats.lanes import Lanes, larger, where
+from sweep.stats.special import log
+
+MAX_STEPS = 200
+"""More than the bisections that take any bracket down to rounding."""
+
+
+@inlined
+def newton_step(
+    x: Lanes,
+    value: Lanes,
+    slope: Lanes,
+    low: Lanes,
+    high: Lanes,
+    last: Lanes,
+    searching: Lanes,
+    close: float,
+    resolution: float,
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """One step toward the root of an increasing function; returns x, low, high, last and searching anew.
+
+    It bisects where Newton would leave the bracket or fails to shrink on the `last` step. A lane stops
+    searching, and then stays as it is, after a Newton step from |value| < close (which leaves an error of
+    about close²) or when its step is down to `resolution`.
+    """
+    under = value < 0.0
+    low, high = where(under, x, low), where(under, high, x)
+    step = value / slope
+    newton = x - step
+    sound = (newton >= low) & (newton <= high) & (abs(step) <= 0.75 * last)
+    following = where(sound, newton, 0.5 * (low + high))
+    moved = abs(following - x)
+    done = (sound & (abs(value) < close)) | (moved <= resolution)
+    return where(searching, following, x), low, high, where(sound, moved, high - low), searching & ~done
+
+
+@inlined
+def log_odds_and_slope(below: Lanes, above: Lanes, d_below: Lanes, d_above: Lanes) -> tuple[Lanes, Lanes]:
+    """log(below / above) and its derivative. A posterior probability is nearly linear on this scale."""
+    inverse = 1.0 / larger(below * above, 1e-290)
+    odds = where(below * above > 1e-290, below * below * inverse, where(below > above, 1e290, 0.0))
+    return log(odds), (d_below * above - d_above * below) * inverse
