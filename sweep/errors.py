@@ -2,7 +2,9 @@
 
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class SweepError(Exception):
@@ -17,8 +19,22 @@ class SweepWarning(UserWarning):
     """The result was computed, but it may not be the one that was meant."""
 
 
+_quiet = ContextVar("quiet", default=False)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, SweepWarning, stacklevel=2)
+    if not _quiet.get():
+        warnings.warn(message, SweepWarning, stacklevel=2)
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back warnings that were given before. Unlike `warnings.catch_warnings`, it is safe in threads."""
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

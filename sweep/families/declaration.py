@@ -44,6 +44,8 @@ class Parameter:
     words: Mapping[str, str] = field(default_factory=dict)
     """The words that it takes, each with its standard spelling."""
     numeric: bool = True
+    replaced_by: str | None = None
+    """The key of `[priors]` that takes its place."""
 
     def domain(self) -> str:
         """The values that it takes, in words."""
@@ -69,6 +71,9 @@ class Variable:
     """The method of the model that computes it, along with the others that name the same method."""
     ignores: frozenset[str] = frozenset()
     """The grid entries that it does not depend on."""
+    simulated: bool = True
+    """Whether the simulation engine estimates it, and so gives it a standard error."""
+    exact_only: bool = False
     may_be_missing: bool = False
 
 
@@ -79,6 +84,7 @@ class Settings:
     better: str
     priors: Mapping[str, Any] = field(default_factory=dict)
     """By key, a list of components as mappings, or `{"point": x}`."""
+    outputs: tuple[str, ...] = ("operating", "estimation")
     engine: str = "exact"
     draws: int = 0
     seed: int = 0
@@ -97,19 +103,11 @@ class Family:
     priors: tuple[str, ...]
     """The keys of `[priors]` that it takes."""
     checks: tuple[Check, ...]
-    seconds: Callable[[str, Axes], float]
-    """A rough cost of one cell of a method. It only sizes blocks."""
+    seconds: Callable[[str, Axes], tuple[float, float]]
+    """A method's rough cost for a row of weights, and for each cell. It only sizes blocks."""
     size_limit: int
     """How far a search for the sample size goes, unless told otherwise."""
-    model_path: str
-    """`module:Class`. It is imported on first use, so that reading a spec or a store loads no compiler."""
-
-    @property
-    def model(self) -> type[Model]:
-        import importlib
-
-        module, _, name = self.model_path.partition(":")
-        return getattr(importlib.import_module(module), name)
+    model: type[Model]
 
     def names(self, *roles: Role) -> list[str]:
         return [parameter.name for parameter in self.parameters if parameter.role in roles]

@@ -19,7 +19,10 @@ def _above(x: Array, f: Array, cumulative: Array, level: float) -> tuple[float, 
         if (f[i] >= level) != inside:
             t = (level - f[i - 1]) / (f[i] - f[i - 1])
             part = t * (f[i - 1] + level) / (f[i - 1] + f[i])  # of this cell's mass, left of the crossing
-            at, below = x[i - 1] + t * (x[i] - x[i - 1]), cumulative[i - 1] + part * (cumulative[i] - cumulative[i - 1])
+            at, below = (
+                x[i - 1] + t * (x[i] - x[i - 1]),
+                cumulative[i - 1] + part * (cumulative[i] - cumulative[i - 1]),
+            )
             if inside:
                 mass, upper = mass + below, at
             else:

@@ -291,7 +291,10 @@ def solve_hull(family: Array, work: Array, knots: int, y: Lanes) -> tuple[Lanes,
         (mode, foot, _), slope = _ends(branch), get(work[_SLOPE], branch)
         crosses = (level < get(work[_HEIGHT], mode)) & (level > get(work[_HEIGHT], foot))
         inverse = where(abs(slope) > 0.0, 1.0 / slope, 0.0)
-        x, x_y = get(work[_CROSS], branch) + moved * inverse, (push / resistance - get(work[_G_Y], branch)) * inverse
+        x, x_y = (
+            get(work[_CROSS], branch) + moved * inverse,
+            (push / resistance - get(work[_G_Y], branch)) * inverse,
+        )
         first, final = crosses & (x < lower), crosses & (x > upper)
         lower, lower_y = where(first, x, lower), where(first, x_y, lower_y)
         upper, upper_y = where(final, x, upper), where(final, x_y, upper_y)
@@ -316,7 +319,9 @@ def knots_by_lane(family: Array, work: Array, y: Array, first: int) -> int:
     most = 0
     for lane in range(WIDTH):
         if first + lane < len(y):
-            most = max(most, find_inflections(family, y[first + lane], work, lane, lane + 1 if lane else WIDTH))
+            most = max(
+                most, find_inflections(family, y[first + lane], work, lane, lane + 1 if lane else WIDTH)
+            )
     return most
 
 

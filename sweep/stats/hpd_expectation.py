@@ -41,7 +41,9 @@ def _solve(family: Array, work: Array, knots: int, points: Array, start: int, st
         for lane in range(count):
             buffer[_Y, lane] = points[first + lane, _Y]
         y = buffer[_Y][:count]
-        hull = solve_hull(family, work, knots if knots >= 0 else knots_by_lane(family, work, y, 0), load(y, 0))
+        hull = solve_hull(
+            family, work, knots if knots >= 0 else knots_by_lane(family, work, y, 0), load(y, 0)
+        )
         for field in range(5):
             store(buffer[field + 1], 0, hull[field])
             for lane in range(count):
@@ -74,7 +76,10 @@ def _trace(family: Array, tilted: bool, work: Array, centres: Array, error: floa
     knots = find_inflections(family, centres[0], work, 0, WIDTH) if tilted else -1
     step, points, count, done = _WIDEST * error, np.empty((256, 6)), 0, -(2**62)
     for centre in centres:
-        first, last = math.floor(centre / step - _REACH / _WIDEST), math.ceil(centre / step + _REACH / _WIDEST)
+        first, last = (
+            math.floor(centre / step - _REACH / _WIDEST),
+            math.ceil(centre / step + _REACH / _WIDEST),
+        )
         points = _with_room(points, count + last - first + 1)
         for index in range(max(first, done + 1), last + 1):
             points[count, _Y], count, done = index * step, count + 1, index
@@ -82,7 +87,10 @@ def _trace(family: Array, tilted: bool, work: Array, centres: Array, error: floa
     pending, pieces, accepted = [(i, i + 1) for i in range(count - 1)], np.empty((256, 10)), 0
     while pending:
         solved, following = count, pending[:0]
-        points, pieces = _with_room(points, count + 3 * len(pending)), _with_room(pieces, accepted + len(pending))
+        points, pieces = (
+            _with_room(points, count + 3 * len(pending)),
+            _with_room(pieces, accepted + len(pending)),
+        )
         for a, b in pending:
             width = points[b, _Y] - points[a, _Y]
             if _fit(pieces[accepted], points[a], points[b], error) or width > 1.5 * step:  # out of all reach
@@ -166,22 +174,31 @@ def _passes(piece: Array, end: int, target: float, centre: float, error: float) 
 
 
 @kernel
+def _expected(
+    families: Array, tilted: bool, error: Array, centres: Array, targets: Array, smear: Array
+) -> Array:
+    result, work = np.empty((3, *families.shape[:2], centres.shape[1])), workspace(families.shape[2])
+    out = np.empty((3, centres.shape[1]))
+    for r in range(len(families)):
+        for i in range(families.shape[1]):
+            pieces = _trace(present(families[r, i]), tilted, work, centres[r], error[r])
+            _expect(out, pieces, centres[r], error[r], targets[r], smear[r])
+            if smear[r] == 0:
+                _cover(out[2], pieces, centres[r], error[r], targets[r])
+            for field in range(3):
+                for p in range(centres.shape[1]):
+                    result[field, r, i, p] = out[field, p]
+    return result
+
+
 def expected_hulls(
     families: Array, tilted: bool, error: Array, centres: Array, targets: Array, smear: Array
 ) -> Array:
-    """Expected lower end, upper end and coverage as (3, N, P), for families (N, K, 6) as in `hpd.hulls_at`.
+    """Expected lower end, upper end and coverage as (3, R, W, P), for families (R, W, K, 6) as in `hpd`.
 
-    The data are N(centre, error²), with each row of centres (N, P) ascending. The value to cover is
-    N(target, smear²), independent of the data.
+    The data are N(centre, error²), and the value to cover is N(target, smear²), independent of them. Centres and
+    targets are (R, P), with every row of centres in one order; error and smear are (R,).
     """
-    result, work = np.empty((3, *centres.shape)), workspace(families.shape[1])
-    out = np.empty((3, centres.shape[1]))
-    for i in range(len(families)):
-        pieces = _trace(present(families[i]), tilted, work, centres[i], error[i])
-        _expect(out, pieces, centres[i], error[i], targets[i], smear[i])
-        if smear[i] == 0:
-            _cover(out[2], pieces, centres[i], error[i], targets[i])
-        for field in range(3):
-            for p in range(centres.shape[1]):
-                result[field, i, p] = out[field, p]
-    return result
+    order = np.argsort(centres[0], kind="stable")
+    ordered = (np.ascontiguousarray(values[:, order]) for values in (centres, targets))
+    return _expected(np.ascontiguousarray(families), tilted, error, *ordered, smear)[..., np.argsort(order)]

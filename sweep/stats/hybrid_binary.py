@@ -95,7 +95,9 @@ def _walk(
                 if known[r_c] != r_t:
                     known[r_c], null[r_c, 0], null[r_c, 1] = r_t, 0.0, 0.0
                     for k in range(control.shape[1]):
-                        null[r_c, int(k >= split)] += control[r_c, k] * _integral(nodes, density[r_c, k], tail)
+                        null[r_c, int(k >= split)] += control[r_c, k] * _integral(
+                            nodes, density[r_c, k], tail
+                        )
                 share = w * factor[r_c] / (w * factor[r_c] + (1 - w))
                 if share * null[r_c, 0] + (1 - share) * null[r_c, 1] <= limit:
                     break
@@ -110,7 +112,9 @@ def boundaries(control: Array, split: int, treatment: Array, setting: Array, wei
     mass_c, mass_t, tables = _tables(control, treatment, *setting[:3])
     posterior = parts(mass_c, split)
     factor = np.exp(np.clip(posterior.log_factor, -300, 300))
-    return _walk(tables, normalised(mass_t)[1], posterior.shares, factor, split, weights, 1 - setting[3] + TIE)
+    return _walk(
+        tables, normalised(mass_t)[1], posterior.shares, factor, split, weights, 1 - setting[3] + TIE
+    )
 
 
 @kernel
@@ -139,12 +143,16 @@ def average_rates(boundary: Array, setting: Array, control: Array, treated: Arra
     n_control, n_treated, threshold = setting[:3]
     if side < 0:  # count non-responders: then δ′ > −λ, and the trial fails when r_T′ ≤ c′[r_C′]
         mirror, counts = [0, 2, 1], int(n_treated) - 1 - boundary[:, ::-1]
-        return 1 - average_rates(counts, np.array([n_control, n_treated, -threshold]), control[mirror], treated[mirror], 1)
+        return 1 - average_rates(
+            counts, np.array([n_control, n_treated, -threshold]), control[mirror], treated[mirror], 1
+        )
     mass_c, mass_t, tables = _tables(control, treated, n_control, n_treated, threshold)
     everything = np.full((1, boundary.shape[1]), int(n_treated))
     distinct, which = np.unique(np.vstack([boundary, everything]), axis=0, return_inverse=True)
     chance_t = np.exp(mass_t + beta.log_choose(n_treated)[:, None])
-    joint = _joint(tables, chance_t, np.exp(mass_c + beta.log_choose(n_control)[:, None]), distinct)[which.ravel()]
+    joint = _joint(tables, chance_t, np.exp(mass_c + beta.log_choose(n_control)[:, None]), distinct)[
+        which.ravel()
+    ]
     return joint[:-1] / (joint[-1] if joint[-1] > 1e-100 else np.nan)
 
 

@@ -229,12 +229,21 @@ def _sources(sampling: Array, side: int, setting: Array) -> list[Array]:
 
 @kernel
 def hybrid_averages(
-    control: Array, split: int, treatment: Array, setting: Array, weight: Array, null: Array, alternative: Array
+    control: Array,
+    split: int,
+    treatment: Array,
+    setting: Array,
+    weight: Array,
+    null: Array,
+    alternative: Array,
 ) -> Array:
     """Rates (2, R, W) under the null and the alternative sampling priors (R, 6, K), each truncated jointly."""
     result = np.zeros((2, *weight.shape))
     for r in range(len(weight)):
-        terms, treated = posterior_terms(control[r], setting[r, 0]), posterior_terms(treatment[r], setting[r, 1])
+        terms, treated = (
+            posterior_terms(control[r], setting[r, 0]),
+            posterior_terms(treatment[r], setting[r, 1]),
+        )
         listed = _sources(null[r], 1, setting[r])
         for source in _sources(alternative[r], -1, setting[r]):
             listed.append(source)
@@ -257,7 +266,10 @@ def hybrid_rates(
     """Rejection rates (R, W, P) at true control means and effects of that shape."""
     result, sources = np.empty(truth.shape), np.empty((truth.shape[2], _RULE))
     for r in range(len(weight)):
-        terms, treated = posterior_terms(control[r], setting[r, 0]), posterior_terms(treatment[r], setting[r, 1])
+        terms, treated = (
+            posterior_terms(control[r], setting[r, 0]),
+            posterior_terms(treatment[r], setting[r, 1]),
+        )
         for i in range(weight.shape[1]):
             for p in range(len(sources)):
                 _set_source(sources[p], setting[r], 1.0, truth[r, i, p], effect[r, i, p], 0.0)

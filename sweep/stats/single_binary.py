@@ -15,7 +15,9 @@ TIE = 1e-13
 """A posterior probability that equals the cutoff rejects, whichever way it was rounded."""
 
 
-def critical_counts(prior: Array, split: int, n: float, weights: Array, threshold: float, cutoff: float) -> Array:
+def critical_counts(
+    prior: Array, split: int, n: float, weights: Array, threshold: float, cutoff: float
+) -> Array:
     """The most responders (W,) that still reject, or −1. The posterior probability falls as r rises."""
     low, high = np.full(len(weights), -1.0), np.full(len(weights), n + 1)
     while (high - low).max() > 1:
@@ -69,3 +71,24 @@ def likely_counts(n: float, rates: Array, least: float = 1e-18) -> tuple[Array, 
     table = beta.binomial_table(n, rates)
     likely = table.max(axis=1) > least
     return np.flatnonzero(likely).astype(float), table[likely] / table[likely].sum(axis=0)
+
+
+def exact_test_size(threshold: float, target: float, alpha: float, power: float) -> float:
+    """The smallest n at which the one-sided exact binomial test has this power; NaN if the target is null."""
+    if target >= threshold:
+        return np.nan
+    spreads = np.sqrt([threshold * (1 - threshold), target * (1 - target)])
+    guess = (max(spreads @ [-special.ndtri(alpha), special.ndtri(power)], 0.0) / (threshold - target)) ** 2
+    # The normal approximation is off by a few times 1 / (threshold − target), which for a large n is little.
+    start = max(1.0, np.floor(guess - 100 / (threshold - target)))
+    while True:
+        n = start + np.arange(256)
+        low, high = np.full(len(n), -1.0), n
+        while (high - low).max() > 1:
+            middle = (low + high) // 2
+            rejects = binomial_cdf(middle, n, np.asarray(threshold)) <= alpha
+            low, high = np.where(rejects, middle, low), np.where(rejects, high, middle)
+        enough = binomial_cdf(low, n, np.asarray(target)) >= power
+        if enough.any():
+            return float(n[enough][0])
+        start = max(n[-1] + 1, np.floor(start * (1 + 1e-5)))

@@ -61,7 +61,11 @@ def critical_values(prior: Array, split: int, n: Array, weight: Array, cutoff: A
             share, mean, variance = prior[r, 0, k], prior[r, 1, k], prior[r, 2, k] ** 2
             marginal, root_precision = variance + 1 / n[r], math.sqrt(1 / variance + n[r])
             # The log marginal likelihood is t0 − t2 (ȳ − t1)², and P(θ < 0 | ȳ) is Φ(t3 + t4 ȳ).
-            terms[k, 0], terms[k, 1], terms[k, 2] = math.log(share / math.sqrt(marginal)), mean, 0.5 / marginal
+            terms[k, 0], terms[k, 1], terms[k, 2] = (
+                math.log(share / math.sqrt(marginal)),
+                mean,
+                0.5 / marginal,
+            )
             terms[k, 3], terms[k, 4] = -mean / variance / root_precision, -n[r] / root_precision
             alone = (z[r] - terms[k, 3]) / terms[k, 4]
             least, most = min(least, alone), max(most, alone)
@@ -109,7 +113,15 @@ def _log_mass(a: float, b: float) -> float:
 
 @part
 def _add_by_ratio(
-    out: Array, critical: Array, n: float, share: float, mean: float, sd: float, a: float, b: float, rule: Array
+    out: Array,
+    critical: Array,
+    n: float,
+    share: float,
+    mean: float,
+    sd: float,
+    a: float,
+    b: float,
+    rule: Array,
 ) -> None:
     """(θ, ȳ) is bivariate normal: P(a < Z < b, ȳ ≤ c) / P(a < Z < b), with θ = mean + sd Z."""
     spread = math.sqrt(sd * sd + 1 / n)

@@ -1,0 +1,98 @@
+"""Checks that families share. They look only at the ends of the axes, so they cost nothing on a huge grid."""
+
+import numpy as np
+
+from sweep.errors import InputError, warn
+from sweep.families.declaration import Array, Axes, Settings
+
+FARTHEST = 1e6
+"""The most standard deviations between two locations, and the largest ratio of two scales."""
+
+
+def corners(axes: Axes) -> dict[str, Array]:
+    """Every combination of the least and greatest value of each numeric entry, as broadcastable arrays."""
+    numeric = {name: values for name, values in axes.items() if values.dtype.kind in "if"}
+    ends = np.meshgrid(*([v.min(), v.max()] for v in numeric.values()), indexing="ij", sparse=True)
+    return dict(zip(numeric, ends, strict=True))
+
+
+def first(values: Array | float, where: Array) -> float:
+    """One of the values at which a condition holds."""
+    values, where = np.broadcast_arrays(values, where)
+    return float(values[where][0])
+
+
+def warn_if_reversed(settings: Settings, name: str, value: Array, threshold: Array) -> None:
+    wrong = value > threshold if settings.better == "lower" else value < threshold
+    if np.any(wrong):
+        warn(
+            f"{name} = {first(value, wrong):g} is on the null's side of threshold = {first(threshold, wrong):g}. "
+            f'It is computed as given, but better = "{settings.better}" may be reversed.'
+        )
+
+
+def points(settings: Settings) -> dict[str, float]:
+    return {key: prior["point"] for key, prior in settings.priors.items() if isinstance(prior, dict)}
+
+
+def check_points(settings: Settings, axes: Axes) -> None:
+    threshold, sign = axes["threshold"], 1 if settings.better == "lower" else -1
+    for key, point in points(settings).items():
+        if np.any(sign * (point - threshold) * (1 if key == "null" else -1) < 0):
+            warn(
+                f"priors.{key}.point = {point:g} is outside the {key} hypothesis. "
+                f'It is computed as given, but better = "{settings.better}" may be reversed.'
+            )
+
+
+def check_scale(settings: Settings, axes: Axes) -> None:
+    """Numbers absurdly out of scale with sd are a slip of units, and would be lost to rounding."""
+    sd, span = (float(axes["sd"].min()), float(axes["sd"].max())), {}
+    origin = float(axes["threshold"].mean())
+    for name in ("threshold", "theta", "target_effect", "drift", "external_mean"):
+        # A control arm's level does not matter, only differences from it.
+        if name in axes and not (name == "external_mean" and "drift" in axes):
+            centre = 0.0 if "drift" in axes else origin
+            span[f"grid.{name}"] = float(axes[name].flat[np.abs(axes[name] - centre).argmax()]), centre
+    for field, (value, centre) in span.items():
+        if abs(value - centre) > FARTHEST * sd[0]:
+            raise InputError(
+                f"{field} = {value:g} is more than {FARTHEST:,.0f} times sd = {sd[0]:g} away from {centre:g}. "
+                "Give both in the same unit."
+            )
+    for key, prior in settings.priors.items():
+        for part in [] if isinstance(prior, dict) else prior:
+            if not sd[1] / FARTHEST**2 <= part["sd"] <= sd[0] * FARTHEST**2:
+                raise InputError(
+                    f"priors.{key}: sd = {part['sd']:g} is out of all scale with grid.sd = {sd[0]:g}. "
+                    "Give both in the same unit; for a single value, use a point."
+                )
+
+
+def check_rate(what: str, rate: Array | float, remedy: str, *, strict: bool = False) -> None:
+    slack = -1e-9 if strict else 1e-12
+    outside = np.asarray((rate < -slack) | (rate > 1 + slack))
+    if outside.any():
+        bounds = "strictly between 0 and 1" if strict else "from 0 to 1"
+        raise InputError(f"{what} is {first(rate, outside):.6g}, but a rate must be {bounds}. {remedy}")
+
+
+def low_shapes(settings: Settings) -> list[float]:
+    parts = (part for key in ("informative", "vague") for part in settings.priors.get(key, []))
+    return [
+        min(part["a"], part["b"]) for part in parts if part["weight"] > 0 and (part["a"], part["b"]) != (1, 1)
+    ]
+
+
+def check_beta_ess(settings: Settings, axes: Axes) -> None:
+    shapes = low_shapes(settings)
+    if "external_mean" in axes:
+        ends = corners(axes)
+        rate = ends["external_mean"]
+        shapes.append(1 + float((np.minimum(rate, 1 - rate) * ends["n_external"]).min()))
+    if shapes and min(shapes) < 1.1:
+        warn(
+            f"The prior has a beta shape of {min(shapes):.3g}. Its effective sample size (ELIR) is undefined "
+            "below shape 1 and fragile near 1, where it can be negative. prior_ess is NaN wherever it is "
+            "undefined or negative, and no weight is chosen from such a value."
+        )
