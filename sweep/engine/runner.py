@@ -1,0 +1,137 @@
+"""Bring a store to completion: check what is there, then compute what is not."""
+
+import time
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
+from itertools import islice
+from typing import Protocol
+
+from sweep.engine import records, store
+from sweep.engine.folder import PARTIAL, Folder
+from sweep.engine.plan import Plan
+from sweep.engine.tasks import Check, Task, Write
+from sweep.errors import InputError, SweepError
+
+Done = Callable[[int, list[str]], None]
+"""Hears how many more tasks have finished, and the faults that they found."""
+
+Progress = Callable[[str, int, int], AbstractContextManager[Callable[[int], None]]]
+"""Given a phase's name, the blocks done and the blocks in all, it yields a function that counts more."""
+
+
+class Executor(Protocol):
+    def run(self, folder: Folder, tasks: Iterable[Task], count: int, done: Done) -> None:
+        """Run the tasks, taking only a bounded number from the iterable at a time."""
+
+
+def cores() -> int:
+    from dask.system import CPU_COUNT
+
+    return CPU_COUNT
+
+
+class Threads:
+    """Dask's threads, on every core."""
+
+    def run(self, folder: Folder, tasks: Iterable[Task], count: int, done: Done) -> None:
+        from dask.threaded import get
+
+        def perform(task: Task) -> None:
+            done(1, task())
+
+        remaining = iter(tasks)
+        while window := list(islice(remaining, 256 * cores())):
+            graph = {("block", task.block): (perform, task) for task in window}
+            get(graph, list(graph))
+
+
+def unseen(phase: str, done: int, total: int) -> AbstractContextManager[Callable[[int], None]]:
+    return nullcontext(lambda count: None)
+
+
+def human_bytes(count: float) -> str:
+    power = min(max(len(f"{count:.0f}") - 1, 0) // 3, 5)
+    return f"{count / 1000**power:.3g} {['B', 'kB', 'MB', 'GB', 'TB', 'PB'][power]}"
+
+
+def preflight(plan: Plan, folder: Folder) -> float:
+    """Refuse a store of another spec or a disk too small, writing nothing. Returns the share left to do."""
+    found = store.find_for(folder, plan)
+    left = 1.0 if found is None else 1 - len(found.recorded()) / found.layout.blocks
+    if plan.bytes * left > folder.free_bytes():
+        raise InputError(
+            f"grid: its {plan.values:,} values need {human_bytes(plan.bytes * left)}, but the disk of {folder.label} has "
+            f"{human_bytes(folder.free_bytes())} free. Use fewer grid values or outputs, or another disk."
+        )
+    return left
+
+
+def check(found: store.Store, executor: Executor, progress: Progress, *, forget: bool = False) -> list[str]:
+    """The faults in the recorded blocks."""
+    blocks, faults = sorted(found.recorded()), []
+    if blocks:
+        with progress("checking", 0, len(blocks)) as advance:
+
+            def done(count: int, more: list[str]) -> None:
+                faults.extend(more)
+                advance(count)
+
+            executor.run(
+                found.folder, (Check(found.folder, block, forget) for block in blocks), len(blocks), done
+            )
+    return sorted(faults)
+
+
+def complete(
+    plan: Plan, folder: Folder, executor: Executor, progress: Progress = unseen
+) -> tuple[int, list[str]]:
+    """Returns how many blocks were computed, and the faults that were repaired.
+
+    A second run at the same time is harmless: both write the same bytes, and a file appears whole or not at all.
+    """
+    preflight(plan, folder)
+    found = store.claim(folder, plan)
+    plan, total = plan.with_layout(found.layout), found.layout.blocks
+    faults = found.skeleton_faults()
+    if faults:
+        from sweep.engine.datasets import skeleton_files
+
+        found.write_skeleton(skeleton_files(plan))
+    faults = (faults if found.recorded() else []) + check(found, executor, progress, forget=True)
+    finished = found.recorded()
+    if len(finished) < total:
+        found.mark(store.UNFINISHED)
+        tasks = (Write.of(plan, folder, block) for block in range(total) if block not in finished)
+        with progress("computing", len(finished), total) as advance:
+            try:
+                executor.run(folder, tasks, total - len(finished), lambda count, _: advance(count))
+            except SweepError as error:
+                raise type(error)(
+                    f"{error} Finished blocks are kept: run the same command again to go on."
+                ) from None
+    found.require_complete()
+    found.mark(store.COMPLETE)
+    _tidy(folder)
+    return total - len(finished), faults
+
+
+def _tidy(folder: Folder) -> None:
+    """Remove what killed runs have left."""
+    leftovers = [name for name in folder.names() if name.startswith(PARTIAL)]
+    leftovers += [
+        f"{records.FOLDER}/{name}" for name in folder.names(records.FOLDER) if name.startswith(PARTIAL)
+    ]
+    for key in leftovers:
+        folder.remove(key)
+
+
+def estimate_seconds(plan: Plan) -> float:
+    """CPU time to compute the plan, from timing a block in the middle of the grid."""
+    position, seconds = {dim: (count - 1) // 2 for dim, count in plan.layout.counts.items()}, 0.0
+    for step in plan.steps:
+        cells = plan.cells(step, position)
+        step({name: values[:1] for name, values in cells.items()})  # compile first
+        start = time.process_time()
+        step(cells)
+        seconds += (time.process_time() - start) * plan.chunks_of(step)
+    return seconds
