@@ -7,7 +7,7 @@ import math
 import re
 import sys
 from collections.abc import Mapping, Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, TextIO
 
 import typer
 
@@ -40,6 +40,15 @@ def plain(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def as_rows(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Columns as rows of Python scalars. Sample sizes are floats only so as to hold NaN, and become integers."""
+    lists = {name: [plain(value) for value in values.tolist()] for name, values in columns.items()}
+    lists |= {
+        name: [v if v is None else int(v) for v in lists[name]] for name in lists if name.startswith("n_")
+    }
+    return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+
+
 def inert(value: Any) -> Any:
     """A CSV field that a spreadsheet will not run as a formula."""
     return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
@@ -53,9 +62,9 @@ def rounded(value: Any) -> str:
     return "-" if value is None else printable(str(value))
 
 
-def write_csv(rows: Sequence[Row], file: Any) -> None:
+def write_csv(rows: Sequence[Row], file: TextIO, *, header: bool = True) -> None:
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerows([list(row) for row in rows[:1]])
+    writer.writerows([list(row) for row in rows[:1] if header])
     writer.writerows([inert(plain(value)) for value in row.values()] for row in rows)
 
 

@@ -1,0 +1,90 @@
+"""A table file as rows of cells, in each way that it might be meant: every delimiter, or every worksheet."""
+
+import csv
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sweep.errors import InputError
+from sweep.files import LARGEST_FILE, decode, read_bytes
+
+MOST_ROWS = 20_000
+
+
+class Sheet(NamedTuple):
+    rows: list[tuple[int, list[Any]]]
+    """Each row that is not empty, with the number that an editor shows for it."""
+    delimiter: str = ""
+    name: str = ""
+    fault: str = ""
+    """Why the rows stop short, if they do."""
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    data = read_bytes(path)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or a password-protected Excel file. Save it as .xlsx or CSV.")
+    if data.startswith(b"PK\x03\x04"):
+        return _workbook(data, path)
+    text = decode(data, path)
+    return [_delimited(text, delimiter) for delimiter in ",;\t|"]
+
+
+def is_blank(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, str) and not cell.strip())
+
+
+def _filled(rows: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, list[Any]]]:
+    return ((number, list(cells)) for number, cells in rows if not all(map(is_blank, cells)))
+
+
+def _delimited(text: str, delimiter: str) -> Sheet:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    rows, fault = [], ""
+    try:
+        for number, cells in _filled((reader.line_num, cells) for cells in reader):
+            inner = [line for cell in cells for line in cell.split("\n")[1:]]
+            if any(
+                line.count(delimiter) >= max(len(cells) - 1, 1) and any(map(str.isdigit, line))
+                for line in inner
+            ):
+                fault = f"row {number - len(inner)}: a quote is not closed, and swallows the rows below. Close or remove it."
+            elif len(rows) == MOST_ROWS:
+                fault = f"has more than {MOST_ROWS:,} rows. Is it the right file?"
+            if fault:
+                break
+            rows.append((number - len(inner), cells))
+    except csv.Error as error:
+        fault = f"row {reader.line_num}: {error}. Save it again as CSV."
+    return Sheet(rows, delimiter, fault=fault)
+
+
+def _workbook(data: bytes, path: Path) -> list[Sheet]:
+    import openpyxl
+
+    try:
+        if (
+            sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
+            > 2 * LARGEST_FILE
+        ):
+            raise InputError(
+                f"{path} unpacks to more than the limit of {2 * LARGEST_FILE // 10**6} MB. Save the table alone."
+            )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which do not matter here
+            sheets = []
+            for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
+                sheet.reset_dimensions()  # some writers understate them, which would drop rows
+                sheets.append(
+                    Sheet(list(_filled(enumerate(sheet.iter_rows(values_only=True), 1))), name=sheet.title)
+                )
+            return sheets
+    except InputError:
+        raise
+    except Exception as error:  # a broken workbook fails in as many ways as its XML has parts
+        raise InputError(
+            f"{path} is not a readable .xlsx workbook ({type(error).__name__}). Save it again."
+        ) from None

@@ -1,0 +1,1 @@
+"""A spec: reading it, checking it, and turning it into a plan."""
