@@ -1,0 +1,62 @@
+"""The `trialsweep` program: the commands of both packages, and one way of reporting errors."""
+
+import os
+import sys
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from analysis.commands import outputs, prior, queries, scenario
+from sweep import commands
+from sweep.console import note
+from sweep.errors import InputError, SweepError, SweepWarning
+from sweep.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+for panel, functions in {
+    "Sweep": [commands.example, commands.run, commands.status],
+    "Ask": [queries.designs, queries.curves, scenario.size, queries.verify],
+    "Evidence": [prior.prior, scenario.analyze],
+    "Share": [outputs.report, outputs.export, outputs.serve],
+}.items():
+    for function in functions:
+        app.command(rich_help_panel=panel)(function)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"trialsweep {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _trialsweep(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Exact type I error, power and bias for trials that borrow through a robust mixture prior."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):  # a legacy code page must not turn a symbol into a traceback
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    usual, seen = warnings.showwarning, set()
+
+    def show(message: Any, category: type[Warning], *rest: Any, **options: Any) -> None:
+        if not issubclass(category, SweepWarning):
+            usual(message, category, *rest, **options)
+        elif str(message) not in seen:
+            seen.add(str(message))
+            note(f"Warning: {message}")
+
+    warnings.showwarning = show
+    warnings.simplefilter("always", SweepWarning)
+    try:
+        app(prog_name="trialsweep")
+    except SweepError as error:
+        note(f"Error: {error}")
+        if isinstance(error.__context__, KeyboardInterrupt):
+            os._exit(1)  # a thread deep in a kernel or the compiler would keep the process waiting
+        sys.exit(2 if isinstance(error, InputError) else 1)

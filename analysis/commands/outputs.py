@@ -1,0 +1,97 @@
+"""The commands that hand a store on: as a report, as files, or over HTTP."""
+
+import enum
+from typing import Annotated
+
+import typer
+
+from analysis.commands.options import (
+    Alpha,
+    At,
+    DriftRange,
+    MaxType1,
+    MoreAt,
+    Output,
+    Power,
+    coordinates,
+    view_of,
+)
+from analysis.targets import ALPHA, POWER, Targets
+from sweep.commands import StoreArgument
+from sweep.console import note
+
+
+class Table(enum.StrEnum):
+    designs = "designs"
+    curves = "curves"
+    cells = "cells"
+
+
+def report(
+    store: StoreArgument,
+    output: Output,
+    more: MoreAt = None,
+    at: At = None,
+    alpha: Alpha = ALPHA,
+    power: Power = POWER,
+    max_type1: MaxType1 = None,
+    drift_range: DriftRange = None,
+) -> None:
+    """Write the design report as one HTML file: an overview of many scenarios, or the one that --at picks."""
+    from analysis.report import save_report
+
+    save_report(view_of(store), output, coordinates(at, more), Targets(alpha, power, max_type1, drift_range))
+    note(f"Wrote {output}.")
+
+
+def export(
+    store: StoreArgument,
+    output: Output,
+    more: MoreAt = None,
+    table: Annotated[
+        Table, typer.Option(help="The minimal designs, one design's curves, or any slice of the cells.")
+    ] = Table.designs,
+    at: At = None,
+    variable: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Keep only this variable. Repeat it for more.")
+    ] = None,
+    alpha: Alpha = ALPHA,
+    power: Power = POWER,
+    max_type1: MaxType1 = None,
+    drift_range: DriftRange = None,
+) -> None:
+    """Write a lookup table as .csv, .xlsx, .parquet or .nc."""
+    from analysis import export as files
+    from analysis.tables import row_count
+    from analysis.lookup import look_up
+
+    files.check_suffix(output)
+    view, targets = view_of(store), Targets(alpha, power, max_type1, drift_range)
+    result = look_up(view, table.value, coordinates(at, more), targets, variable or [])
+    about = {name: view.ds.attrs[name] for name in ("title", "spec", "versions")}
+    asked = (
+        {}
+        if table is Table.cells
+        else {name: value for name, value in vars(targets).items() if value is not None}
+    )
+    files.export(result.drop_attrs(deep=False).assign_attrs(about | asked), output)
+    note(f"Wrote {row_count(result):,} rows of {table.value} to {output}.")
+
+
+def serve(
+    stores: Annotated[
+        list[str], typer.Argument(metavar="STORE...", help="Each is served under its folder's name.")
+    ],
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
+    host: Annotated[
+        str, typer.Option(help="The address to listen on. There is no login: widen it with care.")
+    ] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME[:PORT]", help="Another name by which browsers reach the service."),
+    ] = None,
+) -> None:
+    """Serve stores as a read-only lookup service, with an explorer at /."""
+    from analysis.service.server import serve_stores
+
+    serve_stores(stores, host, port, allow_host or [])

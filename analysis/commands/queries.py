@@ -1,0 +1,130 @@
+"""The commands that answer from a store."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any
+
+import typer
+
+from analysis.commands.options import Alpha, At, DriftRange, MaxType1, MoreAt, Power, coordinates, view_of
+from analysis.targets import ALPHA, POWER, Targets
+from sweep.commands import StoreArgument, check_store
+from sweep.console import Format, FormatOption, note, print_rows, rounded
+from sweep.errors import SweepError
+
+
+def _print(
+    rows: list[dict[str, Any]], form: Format, constants: Sequence[str], dropped: Sequence[str] = ()
+) -> None:
+    """For people, those of `constants` that are the same in every row are said once, in a note."""
+    if form is Format.table and rows:
+        same = [
+            name for name in constants if name in rows[0] and len({row[name] for row in rows} - {None}) == 1
+        ]
+        if same:
+            values = (next(row[name] for row in rows if row[name] is not None) for name in same)
+            note(
+                "At "
+                + ", ".join(f"{name} = {rounded(value)}" for name, value in zip(same, values, strict=True))
+                + "."
+            )
+        hidden = {*same, *dropped} if len(rows) > 1 else set(same)
+        rows = [{name: value for name, value in row.items() if name not in hidden} for row in rows]
+    print_rows(rows, form)
+
+
+def designs(
+    store: StoreArgument,
+    more: MoreAt = None,
+    at: At = None,
+    alpha: Alpha = ALPHA,
+    power: Power = POWER,
+    max_type1: MaxType1 = None,
+    drift_range: DriftRange = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Print the minimal design of every scenario, and what borrowing costs it."""
+    from analysis.designs import designs_of, warn_of_full_borrowing
+    from analysis.search import remarks
+    from analysis.tables import rows_of
+    from sweep.families.declaration import Role
+    from sweep.spec.planning import has_rule
+
+    targets, view = Targets(alpha, power, max_type1, drift_range), view_of(store).at(coordinates(at, more))
+    warn_of_full_borrowing(view, targets)
+    rows = rows_of(designs_of(view, targets))
+    if form is Format.table:
+        note(f"The fewest patients with {targets}.")
+    constants = [*view.names(Role.SCENARIO), "allocation", "drift_min", "drift_max"]
+    _print(
+        rows, form, constants, dropped=["critical_value", "n_control_frequentist", "n_treated_frequentist"]
+    )
+    for status, remark in {
+        "none": "no design on this grid meets the targets. Extend the sample sizes, or relax a target.",
+        "edge": "the design is at the grid's smallest size, so a smaller one may work. Extend the grid downward.",
+    }.items():
+        if count := sum(row["status"] == status for row in rows):
+            note(f"In {count} of {len(rows)} scenarios, {remark}")
+    for remark in remarks(rows, has_rule(view.spec)):
+        note(remark)
+
+
+def curves(
+    store: StoreArgument,
+    more: MoreAt = None,
+    at: At = None,
+    alpha: Alpha = ALPHA,
+    power: Power = POWER,
+    max_type1: MaxType1 = None,
+    drift_range: DriftRange = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Print one design's rejection rate, bias, MSE and intervals: the minimal design's, unless --at names one."""
+    from analysis.curves import curves_of
+    from analysis.design import Design
+    from analysis.tables import coordinates_of, rows_of
+
+    design = Design.find(view_of(store), coordinates(at, more), Targets(alpha, power, max_type1, drift_range))
+    result = curves_of(design)
+    _print(rows_of(result), form, [name for name in coordinates_of(result) if name != "theta"])
+    note(design.cost_in_words())
+
+
+def verify(
+    store: StoreArgument,
+    cells: Annotated[
+        int, typer.Option(min=0, max=10_000, help="Random cells to check, beside the chosen designs.")
+    ] = 12,
+    draws: Annotated[
+        int, typer.Option(min=1000, max=10**9, help="Simulated trials for each value.")
+    ] = 200_000,
+    seed: Annotated[int, typer.Option(min=0)] = 0,
+    alpha: Alpha = ALPHA,
+    power: Power = POWER,
+    max_type1: MaxType1 = None,
+    drift_range: DriftRange = None,
+    form: FormatOption = Format.table,
+) -> None:
+    """Check stored values against the paper's simulation, and fail on a difference beyond its error."""
+    from analysis import verification
+    from analysis.designs import designs_of
+    from analysis.tables import rows_of
+    from sweep.families.declaration import Role
+
+    targets = Targets(alpha, power, max_type1, drift_range)
+    check_store(store)
+    view = view_of(store)
+    chosen = rows_of(designs_of(view, targets)) if "power" in view.ds else []
+    checked = [*verification.design_cells(view, chosen, seed), *verification.random_cells(view, cells, seed)]
+    rows = verification.compare(view, checked, draws, seed)
+    _print(rows, form, view.names(*Role))
+    if failed := sum(row["agrees"] != "yes" for row in rows):
+        raise SweepError(
+            f"{failed} of {len(rows)} values differ by more than simulation error. Do not use {store}; run its spec into a new store."
+        )
+    if not rows:
+        raise SweepError("Nothing was checked: no design meets the targets. Give --cells above 0.")
+    kinds = [cell.kind for cell in checked]
+    note(
+        f"All {len(rows)} values agree with {draws:,} simulated trials each, at {kinds.count('design')} chosen designs and "
+        f"{kinds.count('cell')} random cells. A correct store fails once in {1 / verification.FALSE_ALARM:,.0f} checks or less."
+    )

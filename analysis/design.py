@@ -1,0 +1,116 @@
+"""One design of one scenario: named by its coordinates, or else the minimal one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from analysis.designs import designs_of, warn_of_full_borrowing
+from analysis.tables import rows_of
+from analysis.targets import Targets
+from analysis.view import NotOnGrid, View, to_number
+from sweep.console import rounded
+from sweep.errors import warn
+from sweep.families.cells import model_of
+from sweep.families.declaration import Role
+from sweep.families.model import Model
+from sweep.spec.planning import has_rule
+
+SEARCHED = (Role.SIZE, Role.WEIGHT)
+
+
+@dataclass(frozen=True)
+class Design:
+    scenario: View
+    """Every design of its scenario."""
+    view: View
+    """Only this one."""
+    targets: Targets
+    named: bool
+    """Whether it was given in full, and so need not meet the targets."""
+
+    @classmethod
+    def find(cls, view: View, at: Mapping[str, Any], targets: Targets) -> Self:
+        at = dict(at)
+        claimed = at.pop("weight", None) if has_rule(view.spec) else None
+        own = {name: at.pop(name) for name in view.names(*SEARCHED) if name in at}
+        scenario = view.at(at).single(Role.SCENARIO)
+        chosen = scenario.at(own)
+        named = not chosen.open_names(*SEARCHED)
+        if not named:
+            warn_of_full_borrowing(chosen, targets)
+            (best,) = rows_of(designs_of(chosen, targets))
+            if best["status"] == "none":
+                raise NotOnGrid(
+                    f"No design on this grid has {targets}. Widen the grid, relax a target, or name a design."
+                )
+            if best["status"] == "edge" and not own:
+                warn("The minimal design is at the grid's smallest size, so a smaller trial may work too.")
+            chosen = chosen.at({name: best[name] for name in chosen.names(*SEARCHED)})
+        design = cls(scenario, chosen.single(*SEARCHED), targets, named)
+        if claimed not in (None, "ess") and abs(to_number("weight", claimed) - design.weight) > 1e-12:
+            raise NotOnGrid(
+                f'weight = {claimed} is not on the grid: the "ess" rule gives {design.weight:g} there.',
+                {"weight": [design.weight]},
+            )
+        return design
+
+    @property
+    def weight(self) -> float:
+        return float(self.model.weight[0, 0])
+
+    @cached_property
+    def model(self) -> Model:
+        view = self.view
+        rows = {name: view.axis(name) for name in view.names(Role.SCENARIO, Role.SIZE)}
+        weight = view.spec.axes["weight"] if has_rule(view.spec) else view.axis("weight")
+        return model_of(view.spec.family, view.spec.settings, rows, weight)
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        return {name: int(values[0]) for name, values in self.model.sizes(self.model.rows).items()}
+
+    @cached_property
+    def summary(self) -> dict[str, Any]:
+        """Its row of a table of designs, whether or not it meets the targets."""
+        model, ds = self.model, self.view.ds
+        rates = ds if "power" in ds else self.view.recompute(["operating"])
+        row = (
+            self.sizes
+            | {"weight": self.weight}
+            | {name: float(rates[name]) for name in ("type1_error", "power")}
+        )
+        costs = model.costs(self.view.search(self.targets).targets.drift_range)
+        return row | {
+            name: values.item()
+            for name, values in (
+                costs | model.without_borrowing(self.targets.alpha, self.targets.power)
+            ).items()
+        }
+
+    def __str__(self) -> str:
+        sizes = list(self.sizes.values())
+        return f"n = {':'.join(map(str, sizes[:-1] or sizes))}, weight {self.weight:g}"
+
+    def cost_in_words(self) -> str:
+        cost = {name: rounded(value) for name, value in self.summary.items()}
+        where = "at the null's border"
+        if "worst_drift" in cost:
+            where = "at worst (drift {worst_drift}, of {drift_min} to {drift_max})".format(**cost)
+        return (
+            f"{self}: type I error {cost['type1_error']} on average and {cost['frequentist_type1_error']} {where}; power "
+            f"{cost['power']}; prior ESS {cost['prior_ess']}; {cost['n_frequentist']} patients without borrowing."
+        )
+
+    def default_theta(self) -> list[float]:
+        """Round values from a little inside the null to well beyond the target effect."""
+        model = self.model
+        gap = max(abs((model.target() - model.threshold).item()), min(self.sizes.values()) ** -0.5 / 2)
+        low, high = np.sort(model.natural_effect(model.threshold + gap * np.array([[-1.7, 0.8]]))[0])
+        power = np.floor(np.log10((high - low) / 20))
+        step = next(size * 10**power for size in (1, 2, 5, 10) if size * 10**power >= (high - low) / 25)
+        theta = np.round(step * np.arange(np.ceil(low / step), high / step), int(1 - power)) + 0.0
+        drift = self.view.axis("drift") if "drift" in self.view.ds.coords else np.zeros(1)
+        return theta[model.can_be_true(theta, drift)].tolist()

@@ -1,0 +1,23 @@
+"""The words for what a search reports."""
+
+DESIGN_LABELS = {
+    "n_current": "sample size",
+    "n_control": "concurrent controls",
+    "n_treated": "treated patients",
+    "n_total": "patients in all",
+    "allocation": "treated patients per control",
+    "weight": "prior weight on the informative part",
+    "type1_error": "type I error, averaged over the null sampling prior",
+    "power": "power, averaged over the alternative sampling prior",
+    "frequentist_type1_error": "rejection rate at the null's border (hybrid: the worst over the range of drift)",
+    "worst_drift": "drift at which that rate is worst",
+    "drift_min": "lower end of the range of drift",
+    "drift_max": "upper end of the range of drift",
+    "critical_value": "observed mean, or number of responders, at which the trial just rejects",
+    "prior_ess": "effective sample size of the prior (ELIR)",
+    "n_stable": "patients from which every larger size on the grid works",
+    "n_control_frequentist": "controls without borrowing",
+    "n_treated_frequentist": "treated patients without borrowing",
+    "n_frequentist": "patients without borrowing",
+    "status": "found; edge (at the grid's smallest size); or none (on this grid)",
+}

@@ -1,0 +1,161 @@
+"""The search for minimal designs, on plain arrays: S scenarios, N sizes and W weights.
+
+The minimal design has the fewest patients at which some weight meets the targets; there, the weight with the
+most power; among ties, the smallest. Every size is looked at, since a larger one need not work when a smaller does.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from analysis.targets import Targets
+from sweep.errors import InputError
+from sweep.families.cells import model_of
+from sweep.families.declaration import Array, Axes, Family, Settings
+from sweep.families.hybrid import NO_ROOM
+from sweep.families.model import Model, Results
+
+STATUSES = ("found", "edge", "none")
+_DIGITS = 12  # rates that agree this far are equal: the rest is rounding
+_ROUNDING = 10.0**-_DIGITS
+
+FULL_BORROWING = (
+    "The weight is free and the frequentist type I error has no cap. The sampling priors assume no drift, so the "
+    'search is driven to full borrowing and a trial that is too small. Set max_type1 (--max-type1), or weight = "ess".'
+)
+
+
+@dataclass(frozen=True)
+class Search:
+    family: Family
+    settings: Settings
+    targets: Targets
+
+    def over(self, drift: Array | None, sd: Array | None) -> Self:
+        """The search with the grid's range of drift, if it has a range and none was named."""
+        named = self.targets.drift_range
+        if drift is None and named is not None:
+            raise InputError(
+                f"drift_range = {named} is for hybrid designs, and this one is {self.family.design}. Leave it out."
+            )
+        if named is not None and sd is not None and max(map(abs, named)) > 1000 * sd.min():
+            raise InputError(
+                f"drift_range = {named} reaches beyond 1,000 times sd = {sd.min():g}. Give both in the same unit."
+            )
+        if named is not None or drift is None or drift.size < 2:
+            return self
+        return replace(
+            self, targets=replace(self.targets, drift_range=(float(drift.min()), float(drift.max())))
+        )
+
+    def model(self, scenarios: Axes, s: Array, sizes: Axes, n: Array, weight: Array) -> Model:
+        rows = {name: values[s] for name, values in scenarios.items()} | {
+            name: values[n] for name, values in sizes.items()
+        }
+        return model_of(self.family, self.settings, rows, weight)
+
+    def totals(self, sizes: Axes) -> Array:
+        return list(self.family.model.sizes(sizes).values())[-1]
+
+    def columns(self, sizes: Axes) -> list[str]:
+        """What `choose` gives, in the order in which people read it."""
+        model, stable = self.family.model, ["n_stable"] * self.family.model.kind.discrete
+        named = dict.fromkeys([*model.sizes({name: values[:1] for name, values in sizes.items()}), *sizes])
+        return [*named, "weight", "type1_error", "power", *model.cost_names, *stable, "status"]
+
+    def meets(self, type1: Array, power: Array) -> tuple[Array, Array]:
+        return type1 <= self.targets.alpha + _ROUNDING, power >= self.targets.power - _ROUNDING
+
+    def within_cap(self, model: Model) -> Array:
+        rate = model.frequentist_error(self.targets.drift_range)["frequentist_type1_error"]
+        return rate <= (self.targets.max_type1 or 1.0) + _ROUNDING
+
+    def best_weights(self, scenarios: Axes, sizes: Axes, weight: Array, type1: Array, power: Array) -> Array:
+        """The best weight with its type I error and power (S, N, 3), or NaN, from arrays (S, N, W).
+
+        Under a cap, sizes beyond a scenario's answer may be left at NaN unexamined.
+        """
+        if np.isnan(type1.sum() + power.sum()):
+            raise InputError(
+                "type1_error or power has missing values. If its store is unfinished, run the spec again."
+            )
+        works = np.logical_and(*self.meets(type1, power))
+        if self.targets.max_type1 is not None:
+            self._apply_cap(scenarios, sizes, weight, works)
+        score = np.where(works, np.round(power, _DIGITS), -1.0)
+        best = np.where(score == score.max(axis=-1, keepdims=True), weight, np.inf).argmin(axis=-1)[..., None]
+        picked = [np.take_along_axis(values, best, axis=-1) for values in (weight, type1, power)]
+        return np.where(works.any(axis=-1, keepdims=True), np.concatenate(picked, axis=-1), np.nan)
+
+    def _apply_cap(self, scenarios: Axes, sizes: Axes, weight: Array, works: Array) -> None:
+        """The worst rate is dear, so it is found only for designs that could still be the answer."""
+        totals, least = self.totals(sizes), np.full(len(works), np.inf)
+        for batch in _growing(np.argsort(totals, kind="stable")):
+            if not self.family.model.kind.discrete:
+                works[:, batch] &= (totals[batch] <= least[:, None])[..., None]
+            s, at = np.nonzero(works[:, batch].any(axis=-1))
+            if len(s):
+                n = batch[at]
+                columns = np.flatnonzero(works[s, n].any(axis=0))
+                cells = s[:, None], n[:, None], columns
+                works[cells] &= self.within_cap(self.model(scenarios, s, sizes, n, weight[cells]))
+                np.minimum.at(least, s, np.where(works[s, n].any(axis=-1), totals[n], np.inf))
+
+    def choose(self, scenarios: Axes, sizes: Axes, best: Array) -> Results:
+        """Each scenario's minimal design and what it costs, as arrays (S,); `status` indexes STATUSES."""
+        works, totals = ~np.isnan(best[..., 0]), self.totals(sizes)
+        keys = (
+            np.nan_to_num(best[..., 0]),
+            -np.round(np.nan_to_num(best[..., 2]), _DIGITS),
+            np.where(works, totals, np.inf),
+        )
+        n = np.lexsort((*(np.broadcast_to(values, works.shape) for values in sizes.values()), *keys))[:, 0]
+        s, found = np.arange(len(best)), works.any(axis=1)
+        weight, type1, power = best[s, n].T
+        model = self.model(scenarios, s, sizes, n, np.nan_to_num(weight)[:, None])
+        result = {name: values[n] for name, values in sizes.items()} | model.sizes(model.rows)
+        result |= {"weight": weight, "type1_error": type1, "power": power}
+        result |= {name: values[:, 0] for name, values in model.costs(self.targets.drift_range).items()}
+        if model.outcome.discrete:
+            result["n_stable"] = self._stable(sizes, works, n)
+        result = {name: np.where(found, values, np.nan) for name, values in result.items()}
+        # The last size entry is the one that is always scanned; another counts if it is a range of patients.
+        scanned = [
+            v for name, v in sizes.items() if name == list(sizes)[-1] or (v.dtype.kind == "i" and np.ptp(v))
+        ]
+        edge = np.any([values[n] == values.min() for values in scanned], axis=0)
+        result |= model.without_borrowing(self.targets.alpha, self.targets.power) | {
+            "status": np.where(found, edge, 2)
+        }
+        return {name: result[name] for name in self.columns(sizes)}
+
+    def _stable(self, sizes: Axes, works: Array, n: Array) -> Array:
+        """The patients from which every larger size works, with the other size entries as chosen."""
+        totals, alike = self.totals(sizes), np.ones(works.shape, bool)
+        for values in list(sizes.values())[:-1]:
+            alike &= values == values[n, None]
+        last_failure = np.where(alike & ~works, totals, -1).max(axis=1, keepdims=True)
+        stable = np.where(alike & (totals > last_failure), totals, np.inf).min(axis=1)
+        return np.where(np.isfinite(stable), stable, np.nan)
+
+
+def _growing(order: Array) -> Iterator[Array]:
+    start = 0
+    while start < len(order):
+        yield order[start : (stop := start + min(4 + start // 4, 256))]
+        start = stop
+
+
+def remarks(rows: list[Mapping[str, Any]], by_rule: bool) -> Iterator[str]:
+    """What a reader of these designs should be told."""
+    found = [row for row in rows if row["status"] != "none"]
+    if any(row["prior_ess"] is None for row in found):
+        yield "A missing prior_ess means that ELIR is undefined or negative: the prior has a beta shape at or below 1."
+    if any(row["n_frequentist"] is None for row in rows):
+        yield "A missing n_frequentist means that the target effect is not in the alternative. Is `better` reversed?"
+    if any(row.get("n_stable", 0) is None for row in found):
+        yield "A missing n_stable means that the largest size on the grid does not meet the targets."
+    if by_rule and any(row["n_treated"] <= row["n_control"] for row in found):
+        yield NO_ROOM

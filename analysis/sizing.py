@@ -1,0 +1,89 @@
+"""The minimal design of one scenario, scanning n upward with no grid to guess and no store."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from analysis.search import FULL_BORROWING, STATUSES, Search
+from analysis.targets import Targets
+from sweep.console import as_rows
+from sweep.errors import warn
+from sweep.families.cells import product
+from sweep.families.declaration import Array, Axes, Role
+from sweep.spec.resolve import Spec
+
+
+def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[dict[str, Any], str]:
+    """The design, and a sentence on how far the scan went. The spec's own values of the scanned size are ignored."""
+    family, axes = spec.family, {name: np.atleast_1d(values) for name, values in spec.axes.items()}
+    search = Search(family, spec.settings, targets).over(axes.get("drift"), axes.get("sd"))
+    if "drift" in axes and len(axes["weight"]) > 1 and targets.max_type1 is None:
+        warn(FULL_BORROWING)
+    scenario = {name: axes[name] for name in family.names(Role.SCENARIO) if name in axes}
+    *others, scanned = (name for name in family.names(Role.SIZE) if name in axes)
+
+    def sizes(n: Array) -> Axes:
+        return product({scanned: n, **{name: axes[name] for name in others}})
+
+    limit, most_power = max_n or _limit(search, scenario, sizes(np.ones(1, int)), scanned), 0.0
+    bests, seen = [], []
+    for n in _batches(limit):
+        rows = sizes(n)
+        every = np.arange(len(rows[scanned]))
+        model = search.model(scenario, 0 * every, rows, every, axes["weight"])
+        rates = model.operating(np.zeros(1), np.zeros(1))
+        type1, power = rates["type1_error"][None], rates["power"][None]
+        most_power = max(most_power, np.where(search.meets(type1, power)[0], power, 0).max())
+        bests.append(search.best_weights(scenario, rows, model.weight[None], type1, power))
+        seen.append(n)
+        if _is_settled(search, sizes(np.concatenate(seen)), np.concatenate(bests, axis=1), sizes(n[-1:])):
+            break
+    rows = sizes(np.concatenate(seen))
+    chosen = search.choose(
+        scenario, {name: rows[name] for name in (*others, scanned)}, np.concatenate(bests, axis=1)
+    )
+    (row,) = as_rows({**scenario, **chosen})
+    row["status"] = (
+        "none" if STATUSES[row["status"]] == "none" else "found"
+    )  # the scan starts at 1: it has no edge
+    reach = f"{scanned} from 1 to {seen[-1][-1]:,}"
+    return row, f"Scanned {reach}." if row["status"] == "found" else _why_none(
+        reach, targets, most_power, axes["cutoff"][0]
+    )
+
+
+def _limit(search: Search, scenario: Axes, smallest: Axes, scanned: str) -> int:
+    """The family's usual reach, or three times the size without borrowing if that is more."""
+    first = np.zeros(1, int)
+    sizes = search.model(scenario, first, smallest, first, np.zeros(1)).without_borrowing(
+        search.targets.alpha, search.targets.power
+    )
+    usual = np.nan_to_num(next(iter(sizes.values())).item()) if "n_treated" not in smallest else 0
+    most = next(parameter.high for parameter in search.family.parameters if parameter.name == scanned)
+    return int(
+        min(max(search.family.size_limit, 3 * usual), most / max(smallest.get("allocation", first).max(), 1))
+    )
+
+
+def _batches(limit: int) -> Iterator[Array]:
+    start = 1
+    while start <= limit:
+        yield np.arange(start, stop := min(start + min(16 + start // 2, 8192), limit + 1))
+        start = stop
+
+
+def _is_settled(search: Search, sizes: Axes, best: Array, last: Axes) -> bool:
+    """Whether no larger n can have fewer patients. Binary power saw-tooths, so that scan goes twice as far."""
+    least = np.where(np.isnan(best[0, :, 0]), np.inf, search.totals(sizes)).min()
+    return bool(search.totals(last).min() >= (2 * least + 20 if search.family.model.kind.discrete else least))
+
+
+def _why_none(reach: str, targets: Targets, most_power: float, cutoff: float) -> str:
+    if most_power >= targets.power:
+        cause = f"Every design with enough power breaks the cap; as n grows, the frequentist rate nears 1 − cutoff = {1 - cutoff:.3g}. Raise the cutoff or the cap."
+    elif most_power > 0:
+        cause = f"The most power within that type I error is {most_power:.3g}. Relax a target, or scan further with --max-n."
+    else:
+        cause = "No design keeps the type I error that low. Raise the cutoff, or lower the weight."
+    return f"No {reach} reaches {targets}. {cause}"

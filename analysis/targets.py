@@ -1,0 +1,37 @@
+"""What a design must achieve."""
+
+import math
+from dataclasses import dataclass
+from numbers import Real
+
+from sweep.errors import InputError
+
+ALPHA, POWER = 0.025, 0.8
+
+
+@dataclass(frozen=True)
+class Targets:
+    alpha: float = ALPHA
+    power: float = POWER
+    max_type1: float | None = None
+    """A cap on the frequentist type I error."""
+    drift_range: tuple[float, float] | None = None
+    """Over which a hybrid design's worst type I error is taken; None for the family's default."""
+
+    def __post_init__(self) -> None:
+        for name, usual in (("alpha", ALPHA), ("power", POWER), ("max_type1", 0.05)):
+            value = getattr(self, name)
+            if not (isinstance(value, Real) and 0 < float(value) < 1) and (value, name) != (
+                None,
+                "max_type1",
+            ):
+                raise InputError(
+                    f"{name} = {value!r} must be a probability strictly between 0 and 1, such as {usual}."
+                )
+        ends = self.drift_range
+        if ends is not None and not (len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf):
+            raise InputError(f"drift_range = {ends} must be two finite numbers, the lower first.")
+
+    def __str__(self) -> str:
+        cap = "" if self.max_type1 is None else f", frequentist type I error ≤ {self.max_type1:g}"
+        return f"type I error ≤ {self.alpha:g}, power ≥ {self.power:g}{cap}"

@@ -1,0 +1,169 @@
+"""A dataset, or any slice of one, together with the spec that made it."""
+
+import functools
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+import xarray as xr
+
+import sweep
+from analysis.search import Search
+from analysis.targets import Targets
+from sweep.errors import InputError, quietly, suggest
+from sweep.families.declaration import Array, Role
+from sweep.files import untypeset
+from sweep.spec.planning import has_rule
+from sweep.spec.resolve import Spec, resolve
+from sweep.spec.schema import word
+
+
+class NotOnGrid(InputError):
+    """A well-formed question that the grid holds no answer to."""
+
+    def __init__(self, message: str, nearest: Mapping[str, list[Any]] | None = None) -> None:
+        super().__init__(message)
+        self.nearest = nearest or {}
+
+
+@functools.lru_cache(maxsize=32)
+def _spec(text: str) -> Spec:
+    with quietly():
+        return resolve(json.loads(text))
+
+
+@dataclass(frozen=True)
+class View:
+    ds: xr.Dataset
+    spec: Spec
+
+    @classmethod
+    def of(cls, ds: xr.Dataset) -> Self:
+        if not isinstance(ds, xr.Dataset) or "spec" not in ds.attrs:
+            raise InputError(
+                "ds must be a dataset from sweep.run, sweep.open_store or sweep.evaluate, with its attributes."
+            )
+        if ds.attrs.get("status") == "unfinished":
+            raise InputError(
+                "ds comes from an unfinished store. Run its spec again to resume, then open it anew."
+            )
+        spec = _spec(ds.attrs["spec"])
+        for name, values in spec.axes.items():
+            if name in ds.coords and ds[name].dims not in ((), (name,)):
+                raise InputError(
+                    f"{name} is no longer a dimension or a scalar of ds. Select with plain .sel or .isel."
+                )
+            if name in ds.coords and not ds[name].size:
+                raise InputError(f"ds has no values of {name} left. Widen the selection.")
+            if name not in ds.variables and not (name == "weight" and has_rule(spec)):
+                if values.size > 1 and name not in spec.family.names(Role.TRUTH):
+                    raise InputError(
+                        f"ds has lost its coordinate {name}. Select without drop=True, and keep its variables."
+                    )
+                ds = ds.assign_coords({name: values.flat[0]}) if values.size == 1 else ds
+        return cls(ds, spec)
+
+    def names(self, *roles: Role) -> list[str]:
+        """The coordinates in these roles, in the family's order."""
+        return [name for name in self.spec.family.names(*roles) if name in self.ds.coords]
+
+    def open_names(self, *roles: Role) -> list[str]:
+        return [name for name in self.names(*roles) if self.ds[name].size > 1]
+
+    def axis(self, name: str) -> Array:
+        values = np.atleast_1d(self.ds[name].values)
+        return values.astype(str) if values.dtype.kind == "O" else values
+
+    def search(self, targets: Targets) -> Search:
+        drift, sd = (
+            self.axis(name) if name in self.ds.coords else self.spec.axes.get(name)
+            for name in ("drift", "sd")
+        )
+        # A slice at one drift must not hide the worst case over the rest.
+        whole = drift if drift is None or drift.size > 1 else self.spec.axes["drift"]
+        return Search(self.spec.family, self.spec.settings, targets).over(whole, sd)
+
+    def at(self, coordinates: Mapping[str, Any], *roles: Role) -> Self:
+        """The slice at these values, each one or a list, matched within rounding and never interpolated."""
+        ds, known = self.ds, self.names(*(roles or Role))
+        for name, wanted in coordinates.items():
+            if name == "weight" and has_rule(self.spec):
+                raise InputError(
+                    'weight is set by the "ess" rule in this sweep, so it cannot be selected. Leave it out.'
+                )
+            if name not in known:
+                raise InputError(
+                    f"{name} is not a coordinate that can be chosen here. {suggest(name, known)}"
+                )
+            several = np.ndim(wanted) > 0
+            places = list(
+                dict.fromkeys(self._place(name, value) for value in (wanted if several else [wanted]))
+            )
+            if not places:
+                raise InputError(f"{name} = [] selects nothing. Give at least one value.")
+            ds = ds.isel({name: places if several else places[0]}) if name in ds.dims else ds
+        return replace(self, ds=ds)
+
+    def _place(self, name: str, wanted: Any) -> int:
+        values = self.axis(name)
+        if values.dtype.kind not in "if":
+            words = next(
+                parameter.words for parameter in self.spec.family.parameters if parameter.name == name
+            )
+            if words.get(word(wanted)) not in values.tolist():
+                raise NotOnGrid(
+                    f"{name} = {wanted!r} is not on the grid. {suggest(str(wanted), values)}",
+                    {name: values.tolist()},
+                )
+            return values.tolist().index(words[word(wanted)])
+        number = to_number(name, wanted)
+        gaps = np.abs(values - number)
+        if gaps.min() > 1e-12 * np.abs(values).max():
+            sides = np.sort(values[values < number])[-1:], np.sort(values[values > number])[:1]
+            nearest = np.concatenate(sides).tolist()
+            raise NotOnGrid(
+                f"{name} = {number:.15g} is not on the grid, and nothing is interpolated. Nearest: "
+                f"{' and '.join(f'{value:.15g}' for value in nearest)}.",
+                {name: nearest},
+            )
+        return int(gaps.argmin())
+
+    def single(self, *roles: Role) -> Self:
+        """The view with these coordinates as scalars; an error if one still has a choice of values."""
+        if unchosen := self.open_names(*roles):
+            choices = "; ".join(f"{name} ({_some(self.axis(name))})" for name in unchosen)
+            raise InputError(
+                f"Choose one value of: {choices}. For example, {unchosen[0]}={self.axis(unchosen[0])[0]}."
+            )
+        return replace(
+            self, ds=self.ds.squeeze([name for name in self.names(*roles) if name in self.ds.dims])
+        )
+
+    def recompute(self, outputs: list[str], **entries: Any) -> xr.Dataset:
+        """Exact values, lazily, over this view's coordinates with some replaced; None drops an entry."""
+        document = {
+            key: value for key, value in self.spec.document.items() if key not in ("chunks", "draws", "seed")
+        }
+        grid = {"weight": document["grid"]["weight"]} | {
+            name: self.ds[name].values.tolist() for name in self.names(*Role)
+        }
+        grid = {name: value for name, value in (grid | entries).items() if value is not None}
+        with quietly():
+            return sweep.evaluate({**document, "engine": "exact", "outputs": outputs, "grid": grid})
+
+
+def to_number(name: str, value: Any) -> float:
+    try:
+        number = float(untypeset(value) if isinstance(value, str) else value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise InputError(f"{name} = {value!r} is not a number. Write it like 0.5.")
+    return number
+
+
+def _some(values: Array) -> str:
+    return ", ".join(map(str, values[:6])) + ", ..." * (len(values) > 6)
