@@ -1,7 +1,7 @@
 """One design of one scenario: named by its coordinates, or else the minimal one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -10,15 +10,20 @@ import numpy as np
 from analysis.designs import designs_of, warn_of_full_borrowing
 from analysis.tables import rows_of
 from analysis.targets import Targets
-from analysis.view import NotOnGrid, View, to_number
-from sweep.console import rounded
+from analysis.view import NoDesign, NotOnGrid, View, to_number
+from sweep.console import as_rows, rounded
 from sweep.errors import warn
 from sweep.families.cells import model_of
-from sweep.families.declaration import Role
+from sweep.families.declaration import Array, Role
 from sweep.families.model import Model
 from sweep.spec.planning import has_rule
 
 SEARCHED = (Role.SIZE, Role.WEIGHT)
+
+
+def weight_in_words(weight: float) -> str:
+    """With at least two decimals, as weights are usually printed."""
+    return f"{weight:.2f}" if round(weight, 2) == weight else f"{weight:g}"
 
 
 @dataclass(frozen=True)
@@ -28,8 +33,10 @@ class Design:
     view: View
     """Only this one."""
     targets: Targets
-    named: bool
-    """Whether it was given in full, and so need not meet the targets."""
+    status: str
+    """As in `minimal_designs`; "narrowed" if only some designs were searched; or "named" if it was given in
+    full, and so need not meet the targets."""
+    n_stable: int | None = None
 
     @classmethod
     def find(cls, view: View, at: Mapping[str, Any], targets: Targets) -> Self:
@@ -38,8 +45,8 @@ class Design:
         own = {name: at.pop(name) for name in view.names(*SEARCHED) if name in at}
         scenario = view.at(at).single(Role.SCENARIO)
         chosen = scenario.at(own)
-        named = not chosen.open_names(*SEARCHED)
-        if not named:
+        best: dict[str, Any] = {"status": "named"}
+        if chosen.open_names(*SEARCHED):
             warn_of_full_borrowing(chosen, targets)
             (best,) = rows_of(designs_of(chosen, targets))
             if best["status"] == "none":
@@ -49,7 +56,10 @@ class Design:
             if best["status"] == "edge" and not own:
                 warn("The minimal design is at the grid's smallest size, so a smaller trial may work too.")
             chosen = chosen.at({name: best[name] for name in chosen.names(*SEARCHED)})
-        design = cls(scenario, chosen.single(*SEARCHED), targets, named)
+        status = "narrowed" if own and best["status"] != "named" else best["status"]
+        design = cls(
+            scenario, chosen.single(*SEARCHED), targets, status, None if own else best.get("n_stable")
+        )
         if claimed not in (None, "ess") and abs(to_number("weight", claimed) - design.weight) > 1e-12:
             raise NotOnGrid(
                 f'weight = {claimed} is not on the grid: the "ess" rule gives {design.weight:g} there.',
@@ -61,41 +71,58 @@ class Design:
     def weight(self) -> float:
         return float(self.model.weight[0, 0])
 
-    @cached_property
-    def model(self) -> Model:
+    def at(self, truths: Mapping[str, Any]) -> Self:
+        """The same design, with its curves narrowed to these values of theta or drift."""
+        return replace(self, view=self.view.at(truths, Role.TRUTH))
+
+    def model_at(self, weight: Array) -> Model:
         view = self.view
         rows = {name: view.axis(name) for name in view.names(Role.SCENARIO, Role.SIZE)}
-        weight = view.spec.axes["weight"] if has_rule(view.spec) else view.axis("weight")
         return model_of(view.spec.family, view.spec.settings, rows, weight)
+
+    @cached_property
+    def model(self) -> Model:
+        return self.model_at(
+            self.view.spec.axes["weight"] if has_rule(self.view.spec) else self.view.axis("weight")
+        )
+
+    @property
+    def drift_range(self) -> tuple[float, float] | None:
+        return self.scenario.search(self.targets).targets.drift_range
 
     @cached_property
     def sizes(self) -> dict[str, int]:
         return {name: int(values[0]) for name, values in self.model.sizes(self.model.rows).items()}
 
     @cached_property
-    def summary(self) -> dict[str, Any]:
-        """Its row of a table of designs, whether or not it meets the targets."""
+    def row(self) -> dict[str, Any]:
+        """As in a table of designs, whether or not it meets the targets."""
         model, ds = self.model, self.view.ds
         rates = ds if "power" in ds else self.view.recompute(["operating"])
-        row = (
-            self.sizes
-            | {"weight": self.weight}
-            | {name: float(rates[name]) for name in ("type1_error", "power")}
+        columns = model.rows | model.sizes(model.rows) | {"weight": model.weight}
+        columns |= {name: rates[name].values for name in ("type1_error", "power")}
+        columns |= model.costs(self.drift_range) | model.without_borrowing(
+            self.targets.alpha, self.targets.power
         )
-        costs = model.costs(self.view.search(self.targets).targets.drift_range)
-        return row | {
-            name: values.item()
-            for name, values in (
-                costs | model.without_borrowing(self.targets.alpha, self.targets.power)
-            ).items()
-        }
+        (row,) = as_rows({name: values.ravel() for name, values in columns.items()})
+        return row | {"status": self.status} | ({"n_stable": self.n_stable} if self.n_stable else {})
+
+    @cached_property
+    def target(self) -> tuple[float, float]:
+        """The effect that it is powered for, and its rejection rate there."""
+        effect = self.model.natural_effect(self.model.target())
+        return effect.item(), self.model.rejection(effect, np.zeros(1))["rejection_rate"].item()
+
+    @property
+    def size_in_words(self) -> str:
+        arms = list(self.sizes.values())[:2]
+        return f"n = {arms[0]}" if len(arms) == 1 else "{} controls, {} treated".format(*arms)
 
     def __str__(self) -> str:
-        sizes = list(self.sizes.values())
-        return f"n = {':'.join(map(str, sizes[:-1] or sizes))}, weight {self.weight:g}"
+        return f"{self.size_in_words}, weight {weight_in_words(self.weight)}"
 
     def cost_in_words(self) -> str:
-        cost = {name: rounded(value) for name, value in self.summary.items()}
+        cost = {name: rounded(value) for name, value in self.row.items()}
         where = "at the null's border"
         if "worst_drift" in cost:
             where = "at worst (drift {worst_drift}, of {drift_min} to {drift_max})".format(**cost)

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from analysis.labels import DESIGN_LABELS
-from analysis.search import FULL_BORROWING, STATUSES, Search
+from analysis.search import STATUSES, Search
 from analysis.targets import ALPHA, POWER, Targets
 from analysis.view import View
 from sweep.errors import InputError, warn
@@ -47,8 +47,8 @@ def minimal_designs(
 
 
 def warn_of_full_borrowing(view: View, targets: Targets) -> None:
-    if "drift" in view.spec.axes and view.open_names(Role.WEIGHT) and targets.max_type1 is None:
-        warn(FULL_BORROWING)
+    for caution in view.search(targets).cautions(free_weight=bool(view.open_names(Role.WEIGHT))):
+        warn(caution)
 
 
 def designs_of(view: View, targets: Targets) -> xr.Dataset:

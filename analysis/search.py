@@ -4,7 +4,7 @@ The minimal design has the fewest patients at which some weight meets the target
 most power; among ties, the smallest. Every size is looked at, since a larger one need not work when a smaller does.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -13,7 +13,7 @@ import numpy as np
 from analysis.targets import Targets
 from sweep.errors import InputError
 from sweep.families.cells import model_of
-from sweep.families.declaration import Array, Axes, Family, Settings
+from sweep.families.declaration import Array, Axes, Family, Role, Settings
 from sweep.families.hybrid import NO_ROOM
 from sweep.families.model import Model, Results
 
@@ -21,7 +21,7 @@ STATUSES = ("found", "edge", "none")
 _DIGITS = 12  # rates that agree this far are equal: the rest is rounding
 _ROUNDING = 10.0**-_DIGITS
 
-FULL_BORROWING = (
+_FULL_BORROWING = (
     "The weight is free and the frequentist type I error has no cap. The sampling priors assume no drift, so the "
     'search is driven to full borrowing and a trial that is too small. Set max_type1 (--max-type1), or weight = "ess".'
 )
@@ -49,6 +49,10 @@ class Search:
         return replace(
             self, targets=replace(self.targets, drift_range=(float(drift.min()), float(drift.max())))
         )
+
+    def cautions(self, *, free_weight: bool) -> list[str]:
+        drifts = "drift" in self.family.names(Role.TRUTH)
+        return [_FULL_BORROWING] * (drifts and free_weight and self.targets.max_type1 is None)
 
     def model(self, scenarios: Axes, s: Array, sizes: Axes, n: Array, weight: Array) -> Model:
         rows = {name: values[s] for name, values in scenarios.items()} | {
@@ -148,7 +152,7 @@ def _growing(order: Array) -> Iterator[Array]:
         start = stop
 
 
-def remarks(rows: list[Mapping[str, Any]], by_rule: bool) -> Iterator[str]:
+def remarks(rows: Sequence[Mapping[str, Any]], by_rule: bool) -> Iterator[str]:
     """What a reader of these designs should be told."""
     found = [row for row in rows if row["status"] != "none"]
     if any(row["prior_ess"] is None for row in found):

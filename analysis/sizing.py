@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from analysis.search import FULL_BORROWING, STATUSES, Search
+from analysis.search import STATUSES, Search
 from analysis.targets import Targets
 from sweep.console import as_rows
 from sweep.errors import warn
@@ -18,8 +18,8 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
     """The design, and a sentence on how far the scan went. The spec's own values of the scanned size are ignored."""
     family, axes = spec.family, {name: np.atleast_1d(values) for name, values in spec.axes.items()}
     search = Search(family, spec.settings, targets).over(axes.get("drift"), axes.get("sd"))
-    if "drift" in axes and len(axes["weight"]) > 1 and targets.max_type1 is None:
-        warn(FULL_BORROWING)
+    for caution in search.cautions(free_weight=len(axes["weight"]) > 1):
+        warn(caution)
     scenario = {name: axes[name] for name in family.names(Role.SCENARIO) if name in axes}
     *others, scanned = (name for name in family.names(Role.SIZE) if name in axes)
 

@@ -1,8 +1,10 @@
 """What a design must achieve."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
 from numbers import Real
+from typing import Any, Self
 
 from sweep.errors import InputError
 
@@ -31,6 +33,12 @@ class Targets:
         ends = self.drift_range
         if ends is not None and not (len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf):
             raise InputError(f"drift_range = {ends} must be two finite numbers, the lower first.")
+
+    @classmethod
+    def split(cls, keywords: Mapping[str, Any]) -> tuple[Self, dict[str, Any]]:
+        """The targets among some keywords, and the other keywords."""
+        rest = dict(keywords)
+        return cls(**{field.name: rest.pop(field.name) for field in fields(cls) if field.name in rest}), rest
 
     def __str__(self) -> str:
         cap = "" if self.max_type1 is None else f", frequentist type I error ≤ {self.max_type1:g}"

@@ -31,9 +31,9 @@ def analyze(spec: Spec, observed: Sequence[tuple[str, float]]) -> dict[str, Any]
     evidence = model.evidence(0, data, model.threshold[0])
     share = posterior_weight(weight, evidence.log_factor[0])
     mix, hull = np.array([share, 1 - share]), model.hull(0, 0, data)[:, 0]
-    probability = float(mix @ evidence.probability[:, 0])
+    probability = evidence.mixed(weight)[0]
     median = optimize.brentq(
-        lambda x: mix @ model.evidence(0, data, x).probability[:, 0] - 0.5,
+        lambda x: model.evidence(0, data, x).mixed(weight)[0] - 0.5,
         *_inside(hull, model.outcome.discrete),
         xtol=1e-14,
     )

@@ -29,6 +29,10 @@ class NotOnGrid(InputError):
         self.nearest = nearest or {}
 
 
+class NoDesign(NotOnGrid):
+    """No design on the grid meets the targets."""
+
+
 @functools.lru_cache(maxsize=32)
 def _spec(text: str) -> Spec:
     with quietly():
@@ -77,14 +81,15 @@ class View:
         values = np.atleast_1d(self.ds[name].values)
         return values.astype(str) if values.dtype.kind == "O" else values
 
-    def search(self, targets: Targets) -> Search:
-        drift, sd = (
-            self.axis(name) if name in self.ds.coords else self.spec.axes.get(name)
-            for name in ("drift", "sd")
+    def long_name(self, name: str) -> str:
+        return next(
+            parameter.long_name for parameter in self.spec.family.parameters if parameter.name == name
         )
-        # A slice at one drift must not hide the worst case over the rest.
-        whole = drift if drift is None or drift.size > 1 else self.spec.axes["drift"]
-        return Search(self.spec.family, self.spec.settings, targets).over(whole, sd)
+
+    def search(self, targets: Targets) -> Search:
+        """Its range of drift is the whole sweep's: a slice must not hide the worst case."""
+        axes = self.spec.axes
+        return Search(self.spec.family, self.spec.settings, targets).over(axes.get("drift"), axes.get("sd"))
 
     def at(self, coordinates: Mapping[str, Any], *roles: Role) -> Self:
         """The slice at these values, each one or a list, matched within rounding and never interpolated."""

@@ -88,7 +88,7 @@ def serve(
     ] = "127.0.0.1",
     allow_host: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME[:PORT]", help="Another name by which browsers reach the service."),
+        typer.Option(metavar="NAME", help="Another name by which browsers reach the service."),
     ] = None,
 ) -> None:
     """Serve stores as a read-only lookup service, with an explorer at /."""

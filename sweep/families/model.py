@@ -9,6 +9,7 @@ import numpy as np
 
 from sweep.families.declaration import Array, Axes, Settings
 from sweep.families.outcomes import Components, Outcome
+from sweep.stats.mixture import posterior_weight
 
 Results = dict[str, Array]
 Data = tuple[Array, ...]
@@ -37,6 +38,11 @@ class Evidence(NamedTuple):
     log_factor: Array
     probability: Array
     mean: Array
+
+    def mixed(self, weight: float) -> Array:
+        """The posterior probability (M,) of the alternative under the whole prior."""
+        share = posterior_weight(weight, self.log_factor)
+        return share * self.probability[0] + (1 - share) * self.probability[1]
 
 
 class Model(ABC):

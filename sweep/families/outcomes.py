@@ -102,6 +102,10 @@ class Outcome(ABC):
     def standard_data(self, observed: float, n: float) -> Array:
         """The first row's observed mean or number of responders, in standard units."""
 
+    @abstractmethod
+    def natural_data(self, data: Array, n: float) -> Array:
+        """The reverse."""
+
     @staticmethod
     @abstractmethod
     def ess(prior: Array, split: int, weight: Array) -> Array: ...
@@ -175,6 +179,9 @@ class Normal(Outcome):
     def standard_data(self, observed: float, n: float) -> Array:
         return self.standard(np.array([observed]))[:1]
 
+    def natural_data(self, data: Array, n: float) -> Array:
+        return self.origin[0] + self.sign * self.unit[0] * data
+
 
 class Binary(Outcome):
     """When higher is better, the kernels count non-responders."""
@@ -241,3 +248,6 @@ class Binary(Outcome):
 
     def standard_data(self, observed: float, n: float) -> Array:
         return np.array([n - observed if self.sign < 0 else observed], float)
+
+    def natural_data(self, data: Array, n: float) -> Array:
+        return n - data if self.sign < 0 else data

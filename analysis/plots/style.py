@@ -1,0 +1,86 @@
+"""The look that all plots share. The colours are Okabe and Ito's, and every line also has its own dash."""
+
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any
+
+import holoviews as hv
+import hvplot.pandas  # noqa: F401 (loads the Bokeh backend)
+import pandas as pd
+
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+    "#666666",
+)
+COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
+_DASHES = ("solid", "dashed", "dashdot", "dotted", "dotdash")
+WIDTH, HEIGHT = 680, 360
+
+Series = Sequence[tuple[str, pd.DataFrame]]
+"""Labelled tables, one for each line."""
+
+
+def lines(series: Series, x: str, y: str) -> list[Any]:
+    layers = []
+    for (label, table), colour, dash in zip(series, cycle(COLOURS), cycle(_DASHES), strict=False):
+        table = table.sort_values(x)
+        if len(table) == 1:
+            layers.append(table.hvplot.scatter(x=x, y=y, label=label, color=colour, size=60))
+        else:
+            layers.append(
+                table.hvplot.line(x=x, y=y, label=label, color=colour, line_dash=dash, line_width=2.5)
+            )
+    return layers
+
+
+def level(value: float, label: str, span: Sequence[float], dash: str = "dotted") -> Any:
+    """A target, as a horizontal line that the legend names."""
+    return hv.Curve([(min(span), value), (max(span), value)], label=label).opts(
+        color=GREY, line_dash=dash, line_width=1.5
+    )
+
+
+def upright(value: float) -> Any:
+    return hv.VLine(float(value)).opts(color=GREY, line_width=1)
+
+
+def marked(x: float, y: float, label: str) -> Any:
+    return hv.Scatter([(x, y)], label=label).opts(
+        color="black", marker="diamond", size=15, line_color="white"
+    )
+
+
+def _finish(plot: Any, element: Any) -> None:
+    plot.state.min_border_top = 36  # room below the legend of a plot above
+    plot.state.toolbar.logo = None  # it is a link to the web
+    plot.state.toolbar.autohide = True
+    plot.state.toolbar.active_scroll = None  # let the wheel scroll the page
+
+
+def figure(layers: Sequence[Any], title: str, xlabel: str, ylabel: str, **options: Any) -> hv.Overlay:
+    shared = {
+        "width": WIDTH,
+        "height": HEIGHT,
+        "show_grid": True,
+        "legend_position": "bottom",
+        "legend_cols": 2,
+        "legend_opts": {
+            "border_line_color": None,
+            "glyph_width": 36,
+            "margin": 4,
+            "label_standoff": 6,
+            "spacing": 2,
+            "label_width": 230,
+            "label_text_font_size": "9pt",
+        },
+        "fontsize": {"title": "11pt"},
+        "backend_opts": {"axis.axis_label_text_font_style": "normal"},
+        "shared_axes": False,
+        "hooks": [_finish],
+    }
+    return hv.Overlay(list(layers)).opts(title=title, xlabel=xlabel, ylabel=ylabel, **(shared | options))

@@ -1,0 +1,27 @@
+"""The design report: one HTML file that needs nothing else."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from analysis.report.pages import report_page
+from analysis.targets import Targets
+from analysis.view import View
+from sweep.files import write_whole
+
+
+def write_report(ds: xr.Dataset, path: str | os.PathLike[str], **at: Any) -> None:
+    """Write the report of one scenario, or an overview if the keywords leave several.
+
+    The keywords are coordinates, which may also name a design, and the targets of `minimal_designs`.
+    """
+    targets, coordinates = Targets.split(at)
+    save_report(View.of(ds), Path(path), coordinates, targets)
+
+
+def save_report(view: View, path: Path, at: Mapping[str, Any], targets: Targets) -> None:
+    page = report_page(view, at, targets)
+    write_whole(path, lambda partial: partial.write_text(page, encoding="utf-8"))

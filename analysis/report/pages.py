@@ -1,0 +1,137 @@
+"""What goes on each page."""
+
+import json
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from analysis import verification
+from analysis.curves import curves_of
+from analysis.design import Design
+from analysis.designs import designs_of, warn_of_full_borrowing
+from analysis.plots import curves, priors, region, sensitivity
+from analysis.report import wording
+from analysis.report.html import page
+from analysis.search import remarks
+from analysis.tables import row_count, rows_of
+from analysis.targets import Targets
+from analysis.view import View
+from sweep.errors import InputError, quietly
+from sweep.evidence.map_prior import MapPrior
+from sweep.families.declaration import Role
+from sweep.files import to_toml
+from sweep.spec.planning import has_rule, software_versions
+
+MOST_SCENARIOS = 1000
+_DRAWS = 200_000
+
+
+def report_page(view: View, at: Mapping[str, Any], targets: Targets) -> str:
+    chosen = view.at(
+        {name: value for name, value in at.items() if name != "weight" or not has_rule(view.spec)}
+    )
+    options = [
+        f"--at {name}={value}"
+        for name, values in at.items()
+        for value in (values if isinstance(values, list) else [values])
+    ]
+    for name, value in vars(targets).items():
+        if value is not None:
+            options.append(
+                f"--{name.replace('_', '-')} {' '.join(map(str, value)) if name == 'drift_range' else value}"
+            )
+    shared = {
+        "title": view.ds.attrs.get("title") or "Trial design",
+        "family": view.spec.family,
+        "targets": targets,
+        "spec": to_toml(view.spec.document),
+        "simulated_store": view.spec.settings.draws,
+        "versions": {"Sweep": json.loads(view.ds.attrs["versions"]), "Report": software_versions()},
+        "options": " ".join(options),
+        "draws": _DRAWS,
+    }
+    if chosen.open_names(Role.SCENARIO):
+        return _overview(chosen, targets, shared)
+    return _one_design(Design.find(view, at, targets), shared)
+
+
+def _check(view: View, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    return verification.compare(view, list(verification.design_cells(view, rows, 0)), _DRAWS, 0)
+
+
+def _cautions(view: View, targets: Targets, rows: list[dict[str, Any]]) -> list[str]:
+    return [
+        *view.search(targets).cautions(free_weight=bool(view.open_names(Role.WEIGHT))),
+        *remarks(rows, has_rule(view.spec)),
+    ]
+
+
+def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
+    warn_of_full_borrowing(view, targets)
+    best, dims = designs_of(view, targets), view.open_names(Role.SCENARIO)
+    if row_count(best) > MOST_SCENARIOS:
+        raise InputError(
+            f"The overview would list {row_count(best):,} scenarios, and the limit is {MOST_SCENARIOS:,}. Choose values of {', '.join(dims)} with --at."
+        )
+    rows, plots = rows_of(best), {}
+    with suppress(InputError):  # too many lines, or no design at all: the table says it
+        plots["size"] = region.required_size(view, targets)
+    constants = {name: rows[0][name] for name in view.names(Role.SCENARIO) if name not in dims}
+    return page(
+        "overview.html",
+        plots,
+        rows=rows,
+        dims=dims,
+        constants=constants,
+        better=view.spec.settings.better,
+        checks=_check(view, rows),
+        cautions=_cautions(view, targets, rows),
+        **shared,
+    )
+
+
+def design_facts(design: Design) -> dict[str, Any]:
+    """What the table of one design shows, in the report and in the explorer."""
+    view, row = design.view, design.row
+    return {
+        "design": design,
+        "row": row,
+        "targets": design.targets,
+        "cautions": _cautions(view if design.status == "named" else design.scenario, design.targets, [row]),
+    }
+
+
+def design_plots(design: Design) -> dict[str, Callable[[], Any]]:
+    """Every plot that suits the design, not yet drawn."""
+    drawn: dict[str, Callable[[], Any]] = {
+        "region": partial(region.feasible_region, design.scenario, design.targets, design),
+        "priors": partial(priors.sampling_priors, design.scenario),
+        "rejection": partial(curves.rejection_curves, [design]),
+        "bias": partial(curves.bias, [design]),
+        "mse": partial(curves.mse, [design]),
+        "weight": partial(sensitivity.weight_sensitivity, design),
+        "posterior_weight": partial(sensitivity.posterior_weight, design),
+    }
+    if "coverage" in curves_of(design, ("intervals",)):
+        drawn |= {
+            "mean": partial(curves.posterior_mean, [design]),
+            "coverage": partial(curves.coverage, [design]),
+        }
+    return drawn | ({"drift": partial(sensitivity.drift, design)} if "worst_drift" in design.row else {})
+
+
+def _one_design(design: Design, shared: Mapping[str, Any]) -> str:
+    with quietly():
+        plots = {name: draw() for name, draw in design_plots(design).items()}
+    values = {
+        **shared,
+        **design_facts(design),
+        **wording.setting(design),
+        "by_rule": has_rule(design.view.spec),
+    }
+    return page("design.html", plots, checks=_check(design.view, [design.row]), **values)
+
+
+def forest_page(prior: MapPrior) -> str:
+    return page("forest.html", {"forest": priors.forest(prior)}, title="MAP prior", prior=prior)

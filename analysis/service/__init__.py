@@ -1,0 +1,1 @@
+"""The read-only lookup service, and the explorer that shares its port."""

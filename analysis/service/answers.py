@@ -1,0 +1,88 @@
+"""A lookup's parameters in, its bytes out. Nothing here knows HTTP, and no parameter is ever a path."""
+
+import io
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from analysis.design import SEARCHED
+from analysis.lookup import look_up
+from analysis.tables import row_count, rows_of
+from analysis.targets import Targets
+from analysis.view import View, to_number
+from sweep.console import write_csv
+from sweep.errors import InputError, quietly
+from sweep.families.declaration import Role
+
+MOST_ROWS = 10_000
+MOST_SEARCHED = 10**8
+"""The most designs that one request may search."""
+MEDIA = {"json": "application/json", "csv": "text/csv; charset=utf-8"}
+
+
+def description(name: str, view: View) -> dict[str, Any]:
+    ds = view.ds
+    return {
+        "name": name,
+        "title": ds.attrs["title"],
+        "spec": view.spec.document,
+        "axes": {axis: view.axis(axis).tolist() for axis in view.names(*Role)},
+        "variables": {
+            str(key): {"dims": list(variable.dims), **variable.attrs}
+            for key, variable in ds.data_vars.items()
+        },
+        "versions": json.loads(ds.attrs["versions"]),
+    }
+
+
+def read_query(pairs: Iterable[tuple[str, str]]) -> tuple[Targets, dict[str, Any]]:
+    """The targets, and the other parameters; one that is repeated gets a list."""
+    given: dict[str, Any] = {}
+    for key, value in pairs:
+        given.setdefault(key, []).append(value)
+    for key in given.keys() & {"alpha", "power", "max_type1", "format"}:
+        if len(given[key]) > 1:
+            raise InputError(f"{key} is given {len(given[key])} times. Give it once.")
+    numbers = {key: to_number(key, given[key][0]) for key in ("alpha", "power", "max_type1") if key in given}
+    ends = (
+        {
+            "drift_range": tuple(
+                to_number("drift_range", end) for end in ",".join(given["drift_range"]).split(",")
+            )
+        }
+        if "drift_range" in given
+        else {}
+    )
+    return Targets.split(
+        {key: values if len(values) > 1 else values[0] for key, values in given.items()} | numbers | ends
+    )
+
+
+def answer(view: View, table: str, pairs: Iterable[tuple[str, str]]) -> tuple[bytes, str, list[str]]:
+    """The body, its media type, and any cautions."""
+    targets, at = read_query(pairs)
+    form, variables = at.pop("format", "json"), at.pop("variable", [])
+    if form not in MEDIA:
+        raise InputError(f"format = {form!r} is unknown. Choose json or csv.")
+    cautions = []
+    if table != "cells":
+        chosen = view.at({name: value for name, value in at.items() if name in view.ds.coords})
+        cautions = chosen.search(targets).cautions(free_weight=bool(chosen.open_names(Role.WEIGHT)))
+        searched = row_count(chosen.ds[chosen.names(Role.SCENARIO, *SEARCHED)])
+        if searched > MOST_SEARCHED and table == "designs":
+            raise InputError(
+                f"That would search {searched:,} designs, and the limit is {MOST_SEARCHED:,}. Give more coordinates."
+            )
+    with quietly():
+        result = look_up(view, table, at, targets, [variables] if isinstance(variables, str) else variables)
+    if row_count(result) > MOST_ROWS:
+        raise InputError(
+            f"That slice has {row_count(result):,} rows, and the limit is {MOST_ROWS:,}. Give values for more of "
+            f"{', '.join(map(str, result.dims))}, or use `trialsweep export`."
+        )
+    text = io.StringIO()
+    if form == "csv":
+        write_csv(rows_of(result), text)
+    else:
+        text.write(json.dumps(rows_of(result), separators=(",", ":")))
+    return text.getvalue().encode(), MEDIA[form], cautions

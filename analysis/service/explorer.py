@@ -1,0 +1,162 @@
+"""The explorer: choose a scenario and targets, and see the design. The URL holds the selection."""
+
+import asyncio
+import io
+from collections.abc import Mapping
+from typing import Any
+from urllib.parse import urlencode
+
+import panel as pn
+
+from analysis.design import Design
+from analysis.plots import region
+from analysis.report.html import fragment
+from analysis.report.pages import design_facts, design_plots, report_page
+from analysis.targets import ALPHA, POWER, Targets
+from analysis.view import NoDesign, View, to_number
+from sweep.errors import InputError, SweepError, quietly
+from sweep.families.declaration import Role
+
+_PLOTS = ("region", "rejection", "mean", "bias", "drift")
+_TARGETS = {
+    "alpha": ("Average type I error at most", ALPHA, 0.005),
+    "power": ("Power at least", POWER, 0.05),
+    "max_type1": ("Cap on the frequentist type I error", None, 0.005),
+}
+
+
+class Explorer:
+    """One browser tab's state."""
+
+    def __init__(self, views: Mapping[str, View], query: Mapping[str, str]) -> None:
+        self.views, self.ignored, self.turn = views, list[str](), 0
+        name = query.get("store", next(iter(views)))
+        if name not in views:
+            self.ignored.append(f"The link's store {name!r} is not served here.")
+        self.store = pn.widgets.Select(
+            label="Store", options=list(views), value=name if name in views else next(iter(views))
+        )
+        self.targets = {
+            key: pn.widgets.FloatInput(
+                label=label, value=self._number(query, key, usual), step=step, placeholder="none"
+            )
+            for key, (label, usual, step) in _TARGETS.items()
+        }
+        self.scenario, self.choices = dict[str, Any](), pn.Column(margin=0)
+        self.summary = pn.pane.HTML("Working…", disable_math=True, width=680, margin=(10, 20))
+        self.plots = pn.FlexBox(sizing_mode="stretch_width")
+        self.download = pn.widgets.FileDownload(
+            callback=self._report,
+            filename="report.html",
+            label="Download the report",
+            color="primary",
+            disabled=True,
+        )
+        self._offer_scenarios(query)
+        self.store.param.watch(self._change_store, "value")
+        for widget in self.targets.values():
+            widget.param.watch(self._change, "value")
+
+    def layout(self) -> Any:
+        pn.state.onload(self._show)
+        controls = pn.Column(
+            self.store,
+            self.choices,
+            *self.targets.values(),
+            self.download,
+            styles={"background": "#f5f5f5", "padding": "12px"},
+            width=344,
+        )
+        return pn.Row(
+            controls,
+            pn.Column(self.summary, self.plots, sizing_mode="stretch_width"),
+            sizing_mode="stretch_width",
+        )
+
+    @property
+    def view(self) -> View:
+        return self.views[self.store.value]
+
+    def _number(self, query: Mapping[str, str], key: str, usual: float | None) -> float | None:
+        try:
+            return to_number(key, query[key]) if key in query else usual
+        except InputError as error:
+            self.ignored.append(f"The link was not followed: {error}")
+            return usual
+
+    def _offer_scenarios(self, query: Mapping[str, str]) -> None:
+        view, self.scenario = self.view, {}
+        for name in view.open_names(Role.SCENARIO):
+            try:
+                chosen = view.at({name: query[name]}) if name in query else view
+            except InputError as error:
+                self.ignored.append(f"The link was not followed: {error}")
+                chosen = view
+            options = [str(value) for value in view.axis(name)]
+            self.scenario[name] = pn.widgets.Select(
+                label=view.long_name(name).capitalize(), options=options, value=str(chosen.axis(name)[0])
+            )
+            self.scenario[name].param.watch(self._change, "value")
+        self.choices[:] = list(self.scenario.values())
+
+    def _selection(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        at, targets = (
+            {name: w.value for name, w in widgets.items()} for widgets in (self.scenario, self.targets)
+        )
+        return at, targets
+
+    async def _change_store(self, event: Any) -> None:
+        self._offer_scenarios({})
+        await self._change(event)
+
+    async def _change(self, event: Any) -> None:
+        self.ignored.clear()
+        await self._show()
+
+    async def _show(self) -> None:
+        (at, targets), turn = self._selection(), self.turn + 1
+        self.turn, self.summary.loading, self.download.disabled = turn, True, True
+        given = {
+            "store": self.store.value,
+            **at,
+            **{key: value for key, value in targets.items() if value is not None},
+        }
+        if pn.state.location is not None:
+            pn.state.location.search = f"?{urlencode(given)}"
+        # In a thread, so that lookups are answered meanwhile.
+        facts, problems, plots = await asyncio.to_thread(_explore, self.view, at, targets)
+        if turn == self.turn:  # else a later choice has overtaken this one
+            title = self.view.ds.attrs["title"] or self.store.value
+            self.summary.object = fragment(
+                "explorer.html", title=title, problems=self.ignored + problems, **facts
+            )
+            self.summary.loading, self.download.disabled = False, not facts
+            self.plots[:] = [pn.pane.HoloViews(plot, linked_axes=False, margin=(10, 20)) for plot in plots]
+
+    async def _report(self) -> io.BytesIO:
+        at, targets = self._selection()
+        with quietly():
+            return io.BytesIO(
+                (await asyncio.to_thread(report_page, self.view, at, Targets(**targets))).encode()
+            )
+
+
+def _explore(
+    view: View, at: dict[str, Any], asked: dict[str, Any]
+) -> tuple[dict[str, Any], list[str], list[Any]]:
+    """The design's facts, what stands in their way, and the plots."""
+    try:
+        with quietly():
+            targets = Targets(**asked)
+            try:
+                design = Design.find(view, at, targets)
+            except NoDesign as error:
+                return (
+                    {},
+                    [str(error)],
+                    [region.feasible_region(view.at(at).single(Role.SCENARIO), targets, None)],
+                )
+            drawn = design_plots(design)
+            return design_facts(design), [], [drawn[name]() for name in _PLOTS if name in drawn]
+    except SweepError as error:
+        return {}, [str(error)], []
