@@ -1,8 +1,10 @@
 """Bytes under keys, in a local folder or on S3. A key appears whole or not at all."""
 
+import mmap
 import os
 import re
 import shutil
+import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,6 +15,9 @@ from sweep.errors import InputError, SweepError
 
 PARTIAL = ".partial-"
 """Starts the name of a local file that is still being written."""
+
+_LARGE, _SECTOR = 2**21, 4096
+_buffers = threading.local()
 
 Location = str | os.PathLike[str]
 
@@ -50,7 +55,8 @@ class Folder:
                 target.parent.mkdir(parents=True, exist_ok=True)
                 partial = Path(self.location, PARTIAL + uuid.uuid4().hex)
                 try:
-                    partial.write_bytes(data)
+                    if len(data) < _LARGE or not _write_direct(partial, data):
+                        partial.write_bytes(data)
                     return _publish(partial, target, only_new)
                 except FileNotFoundError:  # another run finished, and tidied the partial file away
                     if last_try:
@@ -72,6 +78,30 @@ class Folder:
 
 def _existing(location: str) -> Path:
     return next(path for path in (Path(location), *Path(location).parents) if os.path.lexists(path))
+
+
+def _write_direct(path: Path, data: bytes | memoryview) -> bool:
+    """Write past the page cache; False if that did not work, for the caller to write the usual way.
+
+    Filling the cache can cost more than computing the values, and it counts against a job's memory limit.
+    """
+    if not hasattr(os, "O_DIRECT"):
+        return False
+    if not hasattr(_buffers, "aligned"):
+        _buffers.aligned = memoryview(mmap.mmap(-1, _LARGE))
+    try:
+        with open(
+            path, "wb", 0, opener=lambda name, flags: os.open(name, flags | os.O_DIRECT, 0o666)
+        ) as file:
+            for start in range(0, len(data), _LARGE):
+                piece = memoryview(data)[start : start + _LARGE]
+                _buffers.aligned[: len(piece)], size = piece, len(piece) + -len(piece) % _SECTOR
+                if file.write(_buffers.aligned[:size]) != size:
+                    return False
+            file.truncate(len(data))
+    except OSError:
+        return False
+    return True
 
 
 def _publish(partial: Path, target: Path, only_new: bool) -> None:

@@ -71,7 +71,9 @@ class Model(ABC):
 
     def natural_effect(self, effect: Array) -> Array:
         """The reverse, for an array whose first axis is R."""
-        return (self.effect_origin + self.sign * self.outcome.unit * effect.T).T
+        result = self.sign * self.outcome.unit * effect.T
+        result += self.effect_origin
+        return result.T
 
     @cached_property
     def threshold(self) -> Array:

@@ -15,6 +15,7 @@ from sweep.stats import draws, single_normal
 from sweep.stats.hpd import hulls_at
 from sweep.stats.hpd_expectation import expected_hulls
 from sweep.stats.mixture import normal_families
+from sweep.stats.truncated_average import average_rates
 
 EXISTING = "psioda-ibrahim"
 
@@ -59,7 +60,7 @@ class SingleNormal(single_arm.SingleArm):
         return self.natural_effect(self.critical)
 
     def average(self, key: str, prior: Sampling) -> Array:
-        return single_normal.average_rates(self.critical, self.n, prior.mixture, prior.lower, prior.upper)
+        return average_rates(self.critical, self.n, prior.mixture, prior.lower, prior.upper)
 
     def rates(self, control: Array, effect: Array) -> Array:
         return single_normal.rejection_rates(self.critical, self.n, effect)

@@ -38,12 +38,15 @@ _RATIOS = np.array([0.0, *(s * x for x in (1, 2, 3.5, 5, 7, 10, 14, 20, 28, 45) 
 _OFFSETS = np.array([0.0, -1.0, 1.0, -1.7, 1.7, -2.5, 2.5])
 
 # The workspace is a stack of tables. A row of the first four is a component, of the rest a knot or a branch.
-_SHARE, _LOG_PEAK, _MEAN, _SCORE, _KNOT, _POINT, _HEIGHT, _BEND, _CROSS, _SLOPE, _G_Y, _F_Y = range(12)
+_SHARE, _LOG_PEAK, _MEAN, _SCORE, _KNOT, _POINT, _HEIGHT, _BEND, _CROSS, _SLOPE, _G_Y, _F_Y, HINT = range(13)
+HINTS = 8
+"""`work[HINT]` holds the level, four crossings and three stationary points. A search starts from them if they
+are plausible, and leaves its own behind. NaN is no hint."""
 
 
 @part
 def workspace(components: int) -> Array:
-    return np.empty((12, 2 * components * components + 4, WIDTH))
+    return np.empty((13, 2 * components * components + HINTS, WIDTH))
 
 
 @inlined
@@ -98,7 +101,7 @@ def find_inflections(family: Array, y: float, work: Array, first_lane: int, stop
     for i in range(1, len(probes)):
         if _is_convex(family, y, probes[i]) != convex and count < len(knots) - 3:
             low, high = probes[i - 1], probes[i]
-            for _ in range(8):
+            for _ in range(11):
                 middle = (low + high) / 2
                 low, high = (middle, high) if _is_convex(family, y, middle) == convex else (low, middle)
             knots[count, first_lane], count, convex = (low + high) / 2, count + 1, not convex
@@ -147,7 +150,7 @@ def _place(family: Array, work: Array, y: Lanes) -> None:
         put(work[_MEAN], k, family[k, 3] + family[k, 4] * y)
 
 
-@part
+@inlined
 def _stationary_points(family: Array, work: Array, knots: int) -> int:
     """Fill the points with a far left end, modes and dips in turn, then far right ends; count the branches."""
     left, right, narrowest, widest = splat(np.inf), splat(-np.inf), np.inf, 0.0
@@ -159,7 +162,7 @@ def _stationary_points(family: Array, work: Array, knots: int) -> int:
         put(work[_POINT], slot, right + 9 * widest if slot else left - 9 * widest)
         put(work[_HEIGHT], slot, splat(LOG_ZERO))
         put(work[_BEND], slot, splat(-1.0))
-    start, rising, found, most = left, left < right, splat(0.0), 0
+    start, rising, found, height, most = left, left < right, splat(0.0), splat(LOG_ZERO), 0
     for segment in range(knots + 1):
         stop = right if segment == knots else smaller(larger(get(work[_KNOT], segment), left), right)
         rises = stop <= left
@@ -172,19 +175,27 @@ def _stationary_points(family: Array, work: Array, knots: int) -> int:
                 mean, peak = get(work[_MEAN], k), get(work[_LOG_PEAK], k)
                 better = rising & (mean > start) & (mean < stop) & (peak > best)
                 x, best = where(better, mean, x), where(better, peak, best)
+            for slot in range(min(segment + 1, 3)):
+                hint = get(work[HINT], 5 + slot)
+                x = where((hint > start) & (hint < stop), hint, x)
             low, high, last, searching = start, stop, stop - start, turns
             top = mass = bend = lift = splat(1.0)
             for _ in range(MAX_STEPS):
                 at, (new_top, new_mass, slope, new_bend) = x, _shape(family, work, x)
                 top, mass = where(searching, new_top, top), where(searching, new_mass, mass)
-                bend, before, unit = where(searching, new_bend, bend), searching, sign * widest
+                bend, before = where(searching, new_bend, bend), searching
+                unit = sign / (
+                    abs(new_bend) * narrowest + 1e-30
+                )  # judge by the step: a shoulder is flat for long
                 x, low, high, last, searching = newton_step(
-                    x, unit * slope, unit * new_bend, low, high, last, searching, 0.02, 1e-6 * narrowest
+                    x, unit * slope, unit * new_bend, low, high, last, searching, 0.01, 1e-6 * narrowest
                 )
                 lift = where(before, 0.5 * slope * (x - at), lift)
                 if not any_of(searching):
                     break
-            height, found = top + log(mass) + lift, where(turns, found + 1.0, found)
+            fresh, found = top + log(mass) + lift, where(turns, found + 1.0, found)
+            # On a shoulder, rounding must not put a dip above the mode beside it.
+            height = where(turns, where(rising, larger(fresh, height), smaller(fresh, height)), height)
             for slot in range(1, segment + 2):
                 here = turns & (abs(found - slot) < 0.5)
                 most = max(most, slot) if any_of(here) else most
@@ -225,22 +236,26 @@ def _cross(family: Array, work: Array, branch: int, level: Lanes, moved: Lanes, 
     A branch that does not cross ends at its mode or its foot, where its neighbour's F cancels its own.
     """
     mode, foot, sign = _ends(branch)
-    top, bottom, drop = get(work[_POINT], mode), get(work[_POINT], foot), get(work[_HEIGHT], mode) - level
-    crosses = (drop > 0.0) & (level > get(work[_HEIGHT], foot))
+    top, bottom = get(work[_POINT], mode), get(work[_POINT], foot)
+    drop, lift = get(work[_HEIGHT], mode) - level, level - get(work[_HEIGHT], foot)
+    crosses, gap = (drop > 0.0) & (lift > 0.0), smaller(drop, lift)
     low, high = smaller(top, bottom), larger(top, bottom)
     x = get(work[_CROSS], branch) + moved / get(work[_SLOPE], branch)
-    if any_of(crosses & ~((x > low) & (x < high))):
-        parabola = top - sign * sqrt(abs(2.0 * drop / get(work[_BEND], mode)))
-        parabola = where((parabola > low) & (parabola < high), parabola, 0.5 * (low + high))
-        x = where((x > low) & (x < high), x, parabola)
+    warm = (x > low) & (x < high) & (abs(moved) < gap)
+    if any_of(crosses & ~warm):  # start on the parabola at the nearer end
+        reach = sqrt(abs(2.0 * gap / where(drop < lift, get(work[_BEND], mode), get(work[_BEND], foot))))
+        parabola = where(drop < lift, top - sign * reach, bottom + sign * reach)
+        x = where(warm, x, where((parabola > low) & (parabola < high), parabola, 0.5 * (low + high)))
     x = where(crosses, x, where(drop > 0.0, bottom, top))
     last, searching, open_lanes, result = high - low, crosses & live, live, splat(0.0)
     for _ in range(MAX_STEPS):
         at, (f, cumulative, f_x, f_y, cumulative_y) = x, _density(family, work, x)
         inverse = 1.0 / larger(f, 1e-200)
         slope = f_x * inverse
+        # A miss must be small beside the gap to the nearer end, and beside the slope: a shoulder is flat for long.
+        unit = sign / larger(smaller(smaller(gap, 1.0), 0.03 * abs(slope) * inverse), 1e-7)
         x, low, high, last, searching = newton_step(
-            x, sign * (log(f) - level), sign * slope, low, high, last, searching, 3e-3, 1e-13
+            x, unit * (log(f) - level), unit * slope, low, high, last, searching, 5e-3, 1e-13
         )
         result = where(open_lanes, cumulative + (f + 0.5 * f_x * (x - at)) * (x - at), result)
         put(work[_CROSS], branch, where(open_lanes, x, get(work[_CROSS], branch)))
@@ -253,32 +268,85 @@ def _cross(family: Array, work: Array, branch: int, level: Lanes, moved: Lanes, 
     return result
 
 
-@part
+@inlined
+def _level_step(work: Array, branches: int, level: Lanes, outside: Lanes) -> tuple[Lanes, Lanes]:
+    """How far the mass outside the set is from 5%, and the step in the level that should bring it there.
+
+    Just below a mode at height H the set has a small piece of mass A √(H − h), and just above a dip a gap of
+    that form. Newton's method stalls on the root, so near such a point the step solves for it.
+    """
+    f, rate, gap, side, own, bend, earlier = (
+        exp(level),
+        splat(0.0),
+        splat(np.inf),
+        splat(1.0),
+        splat(0.0),
+        splat(1.0),
+        splat(0.0),
+    )
+    for branch in range(branches):
+        slope = abs(get(work[_SLOPE], branch))
+        spread = where(slope > 0.0, f / slope, 0.0)
+        rate += spread
+        kind = 1.0 if branch % 2 else -1.0  # the point between this branch and the last: a mode or a dip
+        inside = kind * (get(work[_HEIGHT], branch) - level)
+        nearer = abs(inside) < abs(gap)
+        gap, side = where(nearer, inside, gap), where(nearer, kind, side)
+        own, bend, earlier = (
+            where(nearer, spread + earlier, own),
+            where(nearer, get(work[_BEND], branch), bend),
+            spread,
+        )
+    excess = log(outside * (1 / (1 - LEVEL)))
+    step, near = -excess * outside / rate, (abs(gap) < 0.25) & ((gap <= 0.0) | (own < rate))
+    if not any_of(near):
+        return excess, step
+    root, rest = sqrt(larger(gap, 0.0)), where(gap > 0.0, rate - own, rate)
+    size = where(gap > 0.0, 2.0 * root * own, 2.0 * f * sqrt(abs(2.0 / bend)))
+    without = (-excess * outside - side * size * root) / rest  # the step if there were no such piece
+    depth = larger(gap - side * without, 0.0) * rest
+    new_root = 2.0 * depth / (size + sqrt(size * size + 4.0 * rest * depth))
+    exact = where(depth > 0.0, side * (gap - new_root * new_root), without)
+    return where(near, excess / larger(sqrt(abs(gap)), 0.05), excess), where(near, exact, step)
+
+
+@inlined
 def solve_hull(family: Array, work: Array, knots: int, y: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """The hull's lower and upper end, their slopes in y, and the number of ends that the set itself has."""
     _place(family, work, y)
     branches, high = _stationary_points(family, work, knots), splat(LOG_ZERO)
     for branch in range(branches):
         high = larger(high, get(work[_HEIGHT], branch))
-        put(work[_CROSS], branch, splat(np.inf))
-        put(work[_SLOPE], branch, splat(1.0))
+        put(work[_CROSS], branch, get(work[HINT], 1 + branch) if branch < 4 else splat(np.nan))
+        put(work[_SLOPE], branch, splat(np.inf))
     low = log((1 - LEVEL) / 2 / (get(work[_POINT], branches) - get(work[_POINT], 0)))
-    level, moved = larger(high - 1.9207, 0.5 * (low + high)), splat(0.0)
+    hint, moved = (
+        get(work[HINT], 0),
+        splat(0.01),
+    )  # so that beside a mode or a dip the parabola beats the hint
+    level = where((hint > low) & (hint < high), hint, larger(high - 1.9207, 0.5 * (low + high)))  # a normal's
     last, searching = high - low, high > LOG_ZERO
     for _ in range(MAX_STEPS):
-        outside, spread = splat(1.0), splat(0.0)
+        outside = splat(1.0)
         for branch in range(branches):
             outside += _ends(branch)[2] * _cross(family, work, branch, level, moved, searching)
-            slope = abs(get(work[_SLOPE], branch))
-            spread += where(slope > 0.0, 1.0 / slope, 0.0)
-        before, live, outside = level, searching, larger(outside, 1e-12)
-        excess, slope = log(outside * (1 / (1 - LEVEL))), exp(level) * spread / outside
+        before, live, (excess, step) = (
+            level,
+            searching,
+            _level_step(work, branches, level, larger(outside, 1e-12)),
+        )
+        slope = where(abs(step) > 0.0, -excess / step, 1.0)
         level, low, high, last, searching = newton_step(
-            level, excess, slope, low, high, last, searching, 1e-3, 1e-9
+            level, excess, slope, low, high, last, searching, 2e-3, 1e-11
         )
         moved = where(live, level - before, moved)
         if not any_of(searching):
             break
+    put(work[HINT], 0, level)
+    for row in range(4):
+        put(work[HINT], 1 + row, get(work[_CROSS], row) if row < branches else splat(np.nan))
+    for row in range(3):
+        put(work[HINT], 5 + row, get(work[_POINT], 1 + row) if 1 + row < branches else splat(np.nan))
     # The mass stays at 0.95 as y moves; that gives the level's slope, and from it each crossing's.
     f, push, resistance = exp(level), splat(0.0), splat(0.0)
     for branch in range(branches):
@@ -295,6 +363,7 @@ def solve_hull(family: Array, work: Array, knots: int, y: Lanes) -> tuple[Lanes,
             get(work[_CROSS], branch) + moved * inverse,
             (push / resistance - get(work[_G_Y], branch)) * inverse,
         )
+        x = smaller(larger(x, get(work[_POINT], branch)), get(work[_POINT], branch + 1))
         first, final = crosses & (x < lower), crosses & (x > upper)
         lower, lower_y = where(first, x, lower), where(first, x_y, lower_y)
         upper, upper_y = where(final, x, upper), where(final, x_y, upper_y)
@@ -337,6 +406,8 @@ def hulls_at(families: Array, tilted: bool, y: Array) -> Array:
         knots = find_inflections(family, y[i, 0], work, 0, WIDTH) if tilted else 0
         for first in range(0, y.shape[1], WIDTH):
             knots = knots if tilted else knots_by_lane(family, work, y[i], first)
+            for row in range(HINTS):
+                put(work[HINT], row, splat(np.nan))
             hull = solve_hull(family, work, knots, load(y[i], first))
             store(result[0, i], first, hull[0])
             store(result[1, i], first, hull[1])

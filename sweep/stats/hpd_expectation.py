@@ -1,7 +1,7 @@
 """The expected ends and the coverage of the HPD hull, over normal data.
 
-The hull is traced once as piecewise cubics in y, from its values and slopes. A piece is cut in four until it
-is smooth or negligibly narrow, which pins down the jumps where a part of the HPD set appears. The same pieces
+The hull is traced once as piecewise cubics in y, from its values and slopes. A piece is cut until it is
+smooth or carries too little mass to matter, which pins down the jumps where a part of the HPD set appears. The same pieces
 then serve every true value.
 """
 
@@ -9,16 +9,17 @@ import math
 
 import numpy as np
 
-from sweep.stats.hpd import find_inflections, knots_by_lane, present, solve_hull, workspace
+from sweep.stats.hpd import HINT, HINTS, find_inflections, knots_by_lane, present, solve_hull, workspace
 from sweep.stats.jit import Array, inlined, kernel, part
-from sweep.stats.lanes import WIDTH, any_of, load, splat, store
+from sweep.stats.lanes import WIDTH, any_of, get, larger, load, put, splat, store, where
 from sweep.stats.special import exp, gauss_legendre, ndtr, scalar_ndtr
 
-_REACH, _WIDEST = 5.3, 0.7  # in standard errors
-_TOLERANCE = 1e-4
-_NODES, _WEIGHTS = gauss_legendre(3)
-# Rows of the table of points. A piece is a row of `pieces`: its start, its width, then two cubics on [0, 1].
-_Y, _LOWER, _UPPER, _LOWER_Y, _UPPER_Y, _ENDS = range(6)
+_REACH, _WIDEST = 4.9, 0.5  # in standard errors
+_TOLERANCE = 1e-5
+_WIDE, _NARROW = gauss_legendre(3), gauss_legendre(2)
+# Rows of the table of points. A piece is a row of `pieces`: its start and width, then for each end of the
+# hull a cubic on [0, 1] and its exact last value.
+_Y, _LOWER, _UPPER, _LOWER_Y, _UPPER_Y, _ENDS, _HINT = range(7)
 
 
 @part
@@ -34,47 +35,86 @@ def _with_room(table: Array, rows: int) -> Array:
 
 @part
 def _solve(family: Array, work: Array, knots: int, points: Array, start: int, stop: int) -> None:
-    """Fill in points whose y is set. With `knots` −1, each point finds its own."""
-    buffer = np.empty((6, WIDTH))
+    """Fill in points whose y and hints are set. With `knots` −1, each point finds its own."""
+    buffer, hints = np.empty((_HINT, WIDTH)), work[HINT]
     for first in range(start, stop, WIDTH):
         count = min(WIDTH, stop - first)
-        for lane in range(count):
-            buffer[_Y, lane] = points[first + lane, _Y]
-        y = buffer[_Y][:count]
-        hull = solve_hull(
-            family, work, knots if knots >= 0 else knots_by_lane(family, work, y, 0), load(y, 0)
-        )
+        for lane in range(WIDTH):
+            point = first + min(lane, count - 1)
+            buffer[_Y, lane] = points[point, _Y]
+            for row in range(HINTS):
+                hints[row, lane] = points[point, _HINT + row]
+        own = knots if knots >= 0 else knots_by_lane(family, work, buffer[_Y], 0)
+        hull = solve_hull(family, work, own, get(buffer, _Y))
         for field in range(5):
-            store(buffer[field + 1], 0, hull[field])
-            for lane in range(count):
-                points[first + lane, field + 1] = buffer[field + 1, lane]
+            put(buffer, _LOWER + field, hull[field])
+        for lane in range(count):
+            for field in range(_LOWER, _HINT):
+                points[first + lane, field] = buffer[field, lane]
+            for row in range(HINTS):
+                points[first + lane, _HINT + row] = hints[row, lane]
 
 
 @inlined
-def _fit(piece: Array, a: Array, b: Array, error: float) -> bool:
-    """Set the piece between two points, and say whether it is good enough."""
+def _third_order(a: Array, b: Array, end: int) -> float:
+    """A twelfth of the third derivative between two points; 0 across a jump or a kink."""
     width = b[_Y] - a[_Y]
-    piece[0], piece[1], span, good = a[_Y], width, width / error, True
+    misfit = b[_LOWER + end] - a[_LOWER + end] - (a[_LOWER_Y + end] + b[_LOWER_Y + end]) * width / 2
+    return abs(misfit) / width**3 if a[_ENDS] == b[_ENDS] and width > 0 else 0.0
+
+
+@inlined
+def _fit(
+    piece: Array,
+    points: Array,
+    around: tuple[int, int, int, int],
+    centres: Array,
+    error: float,
+    targets: Array,
+    smear: float,
+) -> bool:
+    """Set the piece between the middle two of four points, and say whether it is good enough for every centre."""
+    before, a, b, after = points[around[0]], points[around[1]], points[around[2]], points[around[3]]
+    width, fits = b[_Y] - a[_Y], True
+    piece[0], piece[1] = a[_Y], width
     for end in range(2):
-        rise = b[_LOWER + end] - a[_LOWER + end]
+        start, rise = a[_LOWER + end], b[_LOWER + end] - a[_LOWER + end]
         first, second = a[_LOWER_Y + end] * width, b[_LOWER_Y + end] * width
-        misfit = abs(rise - (first + second) / 2) + abs(second - first) ** 3 / (50 * rise * rise + 1e-300)
-        smooth = misfit < 0.02 * abs(rise) and a[_ENDS] == b[_ENDS]
-        if not smooth:  # a straight line cannot overshoot
-            misfit, first, second = max(abs(rise - first), abs(rise - second)), rise, rise
-        # An error in the end moves the expectation by itself, and the coverage by itself over the slope.
-        allowed = _TOLERANCE * min(max(abs(rise), 1e-3 * width), 1.0) * (10 if smooth else 1)
-        good = good and (misfit * span <= allowed or span * max(abs(rise), 1.0) < _TOLERANCE or span < 1e-9)
-        piece[2 + 4 * end], piece[3 + 4 * end] = a[_LOWER + end], first
-        piece[4 + 4 * end], piece[5 + 4 * end] = 3 * rise - 2 * first - second, first + second - 2 * rise
-    return good
+        scale = max(abs(rise), abs(first), abs(second), 1e-300)
+        misfit = abs(rise - (first + second) / 2)
+        if misfit < 0.03 * scale and abs(second - first) < scale and a[_ENDS] == b[_ENDS]:
+            # The piece's own misfit can vanish by chance; its neighbours' then do not.
+            beside = max(_third_order(before, a, end), _third_order(b, after, end)) * width**3
+            misfit = max(misfit, min(beside / 2, 0.05 * scale))
+            misfit *= (
+                0.02 + 5 * misfit / scale
+            )  # that is the third order; the cubic's own error is of the fourth
+        else:  # a straight line cannot overshoot
+            misfit, first, second = max(abs(rise - first), abs(rise - second)) / 2, rise, rise
+        piece[2 + 5 * end], piece[3 + 5 * end], piece[6 + 5 * end] = start, first, b[_LOWER + end]
+        piece[4 + 5 * end], piece[5 + 5 * end] = 3 * rise - 2 * first - second, first + second - 2 * rise
+        # The misfit moves an expected end by itself, and the coverage of a target in range by itself over the rise.
+        harm, in_range = (
+            misfit / max(abs(rise), smear, misfit, 1e-300),
+            abs(rise) / 2 + 3 * misfit + 5 * smear,
+        )
+        if not fits or max(harm, misfit) * width <= _TOLERANCE * error:
+            continue
+        for p in range(0, len(centres), WIDTH):
+            z = larger(abs(load(centres, p) - (a[_Y] + width / 2)) - width / 2, 0.0) * (1 / error)
+            passes = abs(load(targets, p) - (start + rise / 2)) < in_range
+            worst = exp(-0.5 * z * z) * where(passes, max(harm, misfit), misfit) * (width / error)
+            fits = fits and not any_of(worst > _TOLERANCE)
+    return fits or width < 1e-9 * error
 
 
 @part
-def _trace(family: Array, tilted: bool, work: Array, centres: Array, error: float) -> Array:
-    """Pieces that cover every centre's reach, in no order. Ascending centres are assumed."""
+def _trace(
+    family: Array, tilted: bool, work: Array, centres: Array, error: float, targets: Array, smear: float
+) -> Array:
+    """Pieces that cover the reach of every centre (these ascend), in no order."""
     knots = find_inflections(family, centres[0], work, 0, WIDTH) if tilted else -1
-    step, points, count, done = _WIDEST * error, np.empty((256, 6)), 0, -(2**62)
+    step, points, count, done = _WIDEST * error, np.empty((256, _HINT + HINTS)), 0, -(2**62)
     for centre in centres:
         first, last = (
             math.floor(centre / step - _REACH / _WIDEST),
@@ -82,36 +122,45 @@ def _trace(family: Array, tilted: bool, work: Array, centres: Array, error: floa
         )
         points = _with_room(points, count + last - first + 1)
         for index in range(max(first, done + 1), last + 1):
-            points[count, _Y], count, done = index * step, count + 1, index
+            for field in range(points.shape[1]):
+                points[count, field] = index * step if field == _Y else np.nan
+            count, done = count + 1, index
     _solve(family, work, knots, points, 0, count)
-    pending, pieces, accepted = [(i, i + 1) for i in range(count - 1)], np.empty((256, 10)), 0
-    while pending:
-        solved, following = count, pending[:0]
-        points, pieces = (
-            _with_room(points, count + 3 * len(pending)),
-            _with_room(pieces, accepted + len(pending)),
-        )
-        for a, b in pending:
-            width = points[b, _Y] - points[a, _Y]
-            if _fit(pieces[accepted], points[a], points[b], error) or width > 1.5 * step:  # out of all reach
+    pending, pieces, accepted = [(i, i + 1) for i in range(count - 1)], np.empty((256, 12)), 0
+    while True:
+        rough, pieces = pending[:0], _with_room(pieces, accepted + len(pending))
+        for i, (a, b) in enumerate(pending):
+            (before, left), (right, after) = pending[max(i - 1, 0)], pending[min(i + 1, len(pending) - 1)]
+            around = before if left == a else a, a, b, after if right == b else b
+            fits = _fit(pieces[accepted], points, around, centres, error, targets, smear)
+            if fits or pieces[accepted, 1] > 1.5 * step:  # the latter lies between the reaches of two centres
                 accepted += 1
-                continue
-            for cut in range(3):
-                points[count + cut, _Y] = points[a, _Y] + (cut + 1) * width / 4
-                following.append((count + cut - 1 if cut else a, count + cut))
-            following.append((count + 2, b))
-            count += 3
+            else:
+                rough.append((a, b))
+        if not rough:
+            return pieces[:accepted]
+        spare = math.ceil(len(rough) / WIDTH) * WIDTH  # lanes cost the same full or empty
+        solved, pending, points = count, pending[:0], _with_room(points, count + spare)
+        for i, (a, b) in enumerate(rough):
+            cuts = (spare + i) // len(rough)
+            for cut in range(cuts):
+                along = (cut + 1) / (cuts + 1)
+                for field in range(points.shape[1]):
+                    points[count + cut, field] = points[a, field] + along * (
+                        points[b, field] - points[a, field]
+                    )
+                pending.append((count + cut - 1 if cut else a, count + cut))
+            count += cuts
+            pending.append((count - 1, b))
         _solve(family, work, knots, points, solved, count)
-        pending = following
-    return pieces[:accepted]
 
 
 @inlined
 def _end(piece: Array, end: int, t: float) -> float:
-    return piece[2 + 4 * end] + t * (piece[3 + 4 * end] + t * (piece[4 + 4 * end] + t * piece[5 + 4 * end]))
+    return piece[2 + 5 * end] + t * (piece[3 + 5 * end] + t * (piece[4 + 5 * end] + t * piece[5 + 5 * end]))
 
 
-@part
+@inlined
 def _expect(out: Array, pieces: Array, centres: Array, error: float, targets: Array, smear: float) -> None:
     """The expected ends; and, with a smear, the coverage of a target that is N(target, smear²)."""
     for first in range(0, len(centres), WIDTH):
@@ -120,13 +169,14 @@ def _expect(out: Array, pieces: Array, centres: Array, error: float, targets: Ar
         for piece in pieces:
             if piece[1] > 1.5 * _WIDEST * error or not any_of(abs(centre - piece[0]) < (_REACH + 1) * error):
                 continue
-            rise = max(abs(_end(piece, 0, 1.0) - piece[2]), abs(_end(piece, 1, 1.0) - piece[6]))
+            rise = max(abs(piece[6] - piece[2]), abs(piece[11] - piece[7]))
             parts = 1 if smear == 0 else min(int(rise / smear) + 1, int(piece[1] / error / 1e-4) + 1)
+            (nodes, weights), fraction = _WIDE if piece[1] > 0.2 * error else _NARROW, 1 / parts
             for sub in range(parts):
-                for i in range(len(_NODES)):
-                    t = (sub + _NODES[i]) / parts
+                for i in range(len(nodes)):
+                    t = (sub + nodes[i]) * fraction
                     z = (piece[0] + t * piece[1] - centre) * (1 / error)
-                    share = exp(-0.5 * z * z) * (_WEIGHTS[i] * piece[1] / parts)
+                    share = exp(-0.5 * z * z) * (weights[i] * piece[1] * fraction)
                     low, high = _end(piece, 0, t), _end(piece, 1, t)
                     mass += share
                     lower += share * low
@@ -138,39 +188,42 @@ def _expect(out: Array, pieces: Array, centres: Array, error: float, targets: Ar
         store(out[2], first, covered / mass)
 
 
-@part
+@inlined
 def _cover(coverage: Array, pieces: Array, centres: Array, error: float, targets: Array) -> None:
     """Coverage of fixed targets, from the data at which an end of the hull passes them."""
     rightmost = 0
     for i in range(len(pieces)):
         rightmost = i if pieces[i, 0] > pieces[rightmost, 0] else rightmost
     for p in range(len(targets)):
-        coverage[p] = _end(pieces[rightmost], 0, 1.0) <= targets[p] <= _end(pieces[rightmost], 1, 1.0)
+        coverage[p] = pieces[rightmost, 6] <= targets[p] < pieces[rightmost, 11]
     for piece in pieces:
         for end in range(2):
-            slack = abs(piece[3 + 4 * end]) + abs(piece[4 + 4 * end]) + abs(piece[5 + 4 * end])
+            low, high = (
+                min(piece[2 + 5 * end], piece[6 + 5 * end]),
+                max(piece[2 + 5 * end], piece[6 + 5 * end]),
+            )
             for first in range(0, len(targets), WIDTH):
-                if not any_of(abs(load(targets, first) - piece[2 + 4 * end]) <= 1.01 * slack):
-                    continue
-                for p in range(first, min(first + WIDTH, len(targets))):
-                    if abs(targets[p] - piece[2 + 4 * end]) <= 1.01 * slack:
-                        coverage[p] += _passes(piece, end, targets[p], centres[p], error)
+                if any_of((load(targets, first) >= low) & (load(targets, first) < high)):
+                    for p in range(first, min(first + WIDTH, len(targets))):
+                        if low <= targets[p] < high:
+                            coverage[p] += _passes(piece, end, targets[p], centres[p], error)
     for p in range(len(targets)):
         coverage[p] = min(max(coverage[p], 0.0), 1.0)
 
 
 @inlined
 def _passes(piece: Array, end: int, target: float, centre: float, error: float) -> float:
-    """Σ ±Φ over the data in this piece at which the target leaves (+) or enters (−) the hull by this end."""
+    """±Φ at the data where the target leaves (+) or enters (−) the hull by this end. A piece is monotone."""
     low, high = 0.0, 1.0
-    above = piece[2 + 4 * end] > target
-    if (_end(piece, end, 1.0) > target) == above:  # a piece that is good enough is monotone, or all but flat
-        return 0.0
-    for _ in range(16):
+    above = piece[2 + 5 * end] > target
+    for _ in range(3):
         middle = (low + high) / 2
         low, high = (middle, high) if (_end(piece, end, middle) > target) == above else (low, middle)
+    t, chord = low, (high - low) / (_end(piece, end, high) - _end(piece, end, low))
+    for _ in range(4 if math.isfinite(chord) else 0):
+        t = min(max(t + (target - _end(piece, end, t)) * chord, low), high)
     leaves = above == (end == 1)
-    return (1 if leaves else -1) * scalar_ndtr((piece[0] + (low + high) / 2 * piece[1] - centre) / error)
+    return (1 if leaves else -1) * scalar_ndtr((piece[0] + t * piece[1] - centre) / error)
 
 
 @kernel
@@ -181,7 +234,7 @@ def _expected(
     out = np.empty((3, centres.shape[1]))
     for r in range(len(families)):
         for i in range(families.shape[1]):
-            pieces = _trace(present(families[r, i]), tilted, work, centres[r], error[r])
+            pieces = _trace(present(families[r, i]), tilted, work, centres[r], error[r], targets[r], smear[r])
             _expect(out, pieces, centres[r], error[r], targets[r], smear[r])
             if smear[r] == 0:
                 _cover(out[2], pieces, centres[r], error[r], targets[r])
