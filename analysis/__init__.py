@@ -16,12 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = ["estimation_curves", "map_prior", "minimal_designs", "plots", "write_report"]
 
-_HOMES = {
-    "estimation_curves": "curves",
-    "map_prior": "prior",
-    "minimal_designs": "designs",
-    "write_report": "report",
-}
+_HOMES = {"estimation_curves": "curves", "map_prior": "prior", "minimal_designs": "designs", "write_report": "report"}
 
 
 def __getattr__(name: str) -> Any:

@@ -3,6 +3,7 @@
 import os
 import sys
 import warnings
+from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -14,12 +15,13 @@ from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-for panel, functions in {
+_COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Sweep": [commands.example, commands.run, commands.status],
     "Ask": [queries.designs, queries.curves, scenario.size, queries.verify],
     "Evidence": [prior.prior, scenario.analyze],
     "Share": [outputs.report, outputs.export, outputs.serve],
-}.items():
+}
+for panel, functions in _COMMANDS.items():
     for function in functions:
         app.command(rich_help_panel=panel)(function)
 
@@ -32,9 +34,7 @@ def _print_version(asked: bool) -> None:
 
 @app.callback()
 def _trialsweep(
-    version: Annotated[
-        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Exact type I error, power and bias for trials that borrow through a robust mixture prior."""
 

@@ -44,9 +44,7 @@ def curves_of(design: Design, outputs: tuple[str, ...] = tuple(CURVES)) -> xr.Da
     view, entries, stored = design.view, {}, design.view.ds
     if "theta" not in stored.coords:
         entries = {"theta": design.default_theta()}
-        warn(
-            "The sweep has no theta, so the curves are computed over a range around the border and the target."
-        )
+        warn("The sweep has no theta, so the curves are computed over a range around the border and the target.")
     result = xr.Dataset(coords=stored.coords, attrs=stored.attrs)
     for output in outputs:
         names, source = CURVES[output], stored
@@ -59,6 +57,4 @@ def curves_of(design: Design, outputs: tuple[str, ...] = tuple(CURVES)) -> xr.Da
                 warn(f"The curves have no intervals. {error}")
                 continue
         result = result.assign({n: source[n] for name in names for n in (name, f"{name}_se") if n in source})
-    return result.assign_coords(
-        design.sizes | ({} if "weight" in result.coords else {"weight": design.weight})
-    )
+    return result.assign_coords(design.sizes | ({} if "weight" in result.coords else {"weight": design.weight}))

@@ -50,16 +50,14 @@ class Design:
             warn_of_full_borrowing(chosen, targets)
             (best,) = rows_of(designs_of(chosen, targets))
             if best["status"] == "none":
-                raise NotOnGrid(
+                raise NoDesign(
                     f"No design on this grid has {targets}. Widen the grid, relax a target, or name a design."
                 )
             if best["status"] == "edge" and not own:
                 warn("The minimal design is at the grid's smallest size, so a smaller trial may work too.")
             chosen = chosen.at({name: best[name] for name in chosen.names(*SEARCHED)})
         status = "narrowed" if own and best["status"] != "named" else best["status"]
-        design = cls(
-            scenario, chosen.single(*SEARCHED), targets, status, None if own else best.get("n_stable")
-        )
+        design = cls(scenario, chosen.single(*SEARCHED), targets, status, None if own else best.get("n_stable"))
         if claimed not in (None, "ess") and abs(to_number("weight", claimed) - design.weight) > 1e-12:
             raise NotOnGrid(
                 f'weight = {claimed} is not on the grid: the "ess" rule gives {design.weight:g} there.',
@@ -82,9 +80,7 @@ class Design:
 
     @cached_property
     def model(self) -> Model:
-        return self.model_at(
-            self.view.spec.axes["weight"] if has_rule(self.view.spec) else self.view.axis("weight")
-        )
+        return self.model_at(self.view.spec.axes["weight"] if has_rule(self.view.spec) else self.view.axis("weight"))
 
     @property
     def drift_range(self) -> tuple[float, float] | None:
@@ -101,9 +97,7 @@ class Design:
         rates = ds if "power" in ds else self.view.recompute(["operating"])
         columns = model.rows | model.sizes(model.rows) | {"weight": model.weight}
         columns |= {name: rates[name].values for name in ("type1_error", "power")}
-        columns |= model.costs(self.drift_range) | model.without_borrowing(
-            self.targets.alpha, self.targets.power
-        )
+        columns |= model.costs(self.drift_range) | model.without_borrowing(self.targets.alpha, self.targets.power)
         (row,) = as_rows({name: values.ravel() for name, values in columns.items()})
         return row | {"status": self.status} | ({"n_stable": self.n_stable} if self.n_stable else {})
 
@@ -127,7 +121,8 @@ class Design:
         if "worst_drift" in cost:
             where = "at worst (drift {worst_drift}, of {drift_min} to {drift_max})".format(**cost)
         return (
-            f"{self}: type I error {cost['type1_error']} on average and {cost['frequentist_type1_error']} {where}; power "
+            f"{self}: type I error {cost['type1_error']} on average and {cost['frequentist_type1_error']} {where}; "
+            "power "
             f"{cost['power']}; prior ESS {cost['prior_ess']}; {cost['n_frequentist']} patients without borrowing."
         )
 

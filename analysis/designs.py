@@ -37,7 +37,7 @@ def minimal_designs(
     The result is lazy if `ds` is.
 
     >>> import sweep
-    >>> best = minimal_designs(sweep.evaluate("lupus")).sel(method="modified").compute()
+    >>> best = minimal_designs(sweep.evaluate("lupus")).sel({"method": "modified"}).compute()
     >>> int(best.n_current), float(best.weight), int(best.n_frequentist)
     (17, 0.45, 20)
     """
@@ -53,22 +53,14 @@ def warn_of_full_borrowing(view: View, targets: Targets) -> None:
 
 def designs_of(view: View, targets: Targets) -> xr.Dataset:
     if not {"type1_error", "power"} <= view.ds.data_vars.keys():
-        raise InputError(
-            'The dataset lacks type1_error and power. Run a spec whose outputs include "operating".'
-        )
-    scenarios, sizes = (
-        {name: view.axis(name) for name in view.names(role)} for role in (Role.SCENARIO, Role.SIZE)
-    )
+        raise InputError('The dataset lacks type1_error and power. Run a spec whose outputs include "operating".')
+    scenarios, sizes = ({name: view.axis(name) for name in view.names(role)} for role in (Role.SCENARIO, Role.SIZE))
     blocks = _Blocks(view.search(targets), scenarios, sizes)
-    type1, power, weight = (
-        _in_order(view, name, [*scenarios, *sizes]) for name in ("type1_error", "power", "weight")
-    )
+    type1, power, weight = (_in_order(view, name, [*scenarios, *sizes]) for name in ("type1_error", "power", "weight"))
     type1, power, weight = da.unify_chunks(
         *(x for array in (type1, power, weight) for x in (array, range(array.ndim)))
     )[1]
-    best = da.map_blocks(
-        blocks.best_weights, type1, power, weight, chunks=(*power.chunks[:-1], 3), meta=power._meta
-    )
+    best = da.map_blocks(blocks.best_weights, type1, power, weight, chunks=(*power.chunks[:-1], 3), meta=power._meta)
     searched = range(len(scenarios), best.ndim - 1)
     names = blocks.names()
     chosen = da.map_blocks(

@@ -81,9 +81,7 @@ def _xlsx(ds: xr.Dataset, path: Path) -> None:
     from openpyxl.cell import WriteOnlyCell
 
     def append(sheet: Any, values: Any) -> None:
-        cells = [
-            WriteOnlyCell(sheet, printable(value)) if isinstance(value, str) else value for value in values
-        ]
+        cells = [WriteOnlyCell(sheet, printable(value)) if isinstance(value, str) else value for value in values]
         for cell in cells:
             if hasattr(cell, "data_type"):
                 cell.data_type, cell.quotePrefix = "s", cell.data_type == "f"

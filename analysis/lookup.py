@@ -13,9 +13,7 @@ from analysis.view import View
 from sweep.errors import InputError, suggest
 
 
-def look_up(
-    view: View, table: str, at: Mapping[str, Any], targets: Targets, variables: Sequence[str]
-) -> xr.Dataset:
+def look_up(view: View, table: str, at: Mapping[str, Any], targets: Targets, variables: Sequence[str]) -> xr.Dataset:
     """ "designs", "curves" or "cells" at these coordinates, lazily; with only the named variables, if any."""
     if table == "curves":
         result = curves_of(Design.find(view, at, targets))
@@ -26,7 +24,5 @@ def look_up(
         result = view.at(at).ds
     for name in variables:
         if name not in result.data_vars:
-            raise InputError(
-                f"variable = {name!r} is not in this table. {suggest(name, map(str, result.data_vars))}"
-            )
+            raise InputError(f"variable = {name!r} is not in this table. {suggest(name, map(str, result.data_vars))}")
     return result[list(dict.fromkeys(variables))] if variables else result

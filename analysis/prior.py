@@ -54,9 +54,7 @@ def map_prior(
 
 def summary(prior: MapPrior) -> dict[str, Any]:
     names = ("mean", "sd", "lower", "upper", "heterogeneity", "ess", "moment_ess", "max_cdf_error")
-    return {"endpoint": prior.endpoint, "studies": len(prior.studies)} | {
-        name: getattr(prior, name) for name in names
-    }
+    return {"endpoint": prior.endpoint, "studies": len(prior.studies)} | {name: getattr(prior, name) for name in names}
 
 
 def intervals(prior: MapPrior) -> list[Interval]:

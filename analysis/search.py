@@ -46,9 +46,7 @@ class Search:
             )
         if named is not None or drift is None or drift.size < 2:
             return self
-        return replace(
-            self, targets=replace(self.targets, drift_range=(float(drift.min()), float(drift.max())))
-        )
+        return replace(self, targets=replace(self.targets, drift_range=(float(drift.min()), float(drift.max()))))
 
     def cautions(self, *, free_weight: bool) -> list[str]:
         drifts = "drift" in self.family.names(Role.TRUTH)
@@ -82,9 +80,7 @@ class Search:
         Under a cap, sizes beyond a scenario's answer may be left at NaN unexamined.
         """
         if np.isnan(type1.sum() + power.sum()):
-            raise InputError(
-                "type1_error or power has missing values. If its store is unfinished, run the spec again."
-            )
+            raise InputError("type1_error or power has missing values. If its store is unfinished, run the spec again.")
         works = np.logical_and(*self.meets(type1, power))
         if self.targets.max_type1 is not None:
             self._apply_cap(scenarios, sizes, weight, works)
@@ -126,13 +122,9 @@ class Search:
             result["n_stable"] = self._stable(sizes, works, n)
         result = {name: np.where(found, values, np.nan) for name, values in result.items()}
         # The last size entry is the one that is always scanned; another counts if it is a range of patients.
-        scanned = [
-            v for name, v in sizes.items() if name == list(sizes)[-1] or (v.dtype.kind == "i" and np.ptp(v))
-        ]
+        scanned = [v for name, v in sizes.items() if name == list(sizes)[-1] or (v.dtype.kind == "i" and np.ptp(v))]
         edge = np.any([values[n] == values.min() for values in scanned], axis=0)
-        result |= model.without_borrowing(self.targets.alpha, self.targets.power) | {
-            "status": np.where(found, edge, 2)
-        }
+        result |= model.without_borrowing(self.targets.alpha, self.targets.power) | {"status": np.where(found, edge, 2)}
         return {name: result[name] for name in self.columns(sizes)}
 
     def _stable(self, sizes: Axes, works: Array, n: Array) -> Array:

@@ -40,13 +40,9 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
         if _is_settled(search, sizes(np.concatenate(seen)), np.concatenate(bests, axis=1), sizes(n[-1:])):
             break
     rows = sizes(np.concatenate(seen))
-    chosen = search.choose(
-        scenario, {name: rows[name] for name in (*others, scanned)}, np.concatenate(bests, axis=1)
-    )
+    chosen = search.choose(scenario, {name: rows[name] for name in (*others, scanned)}, np.concatenate(bests, axis=1))
     (row,) = as_rows({**scenario, **chosen})
-    row["status"] = (
-        "none" if STATUSES[row["status"]] == "none" else "found"
-    )  # the scan starts at 1: it has no edge
+    row["status"] = "none" if STATUSES[row["status"]] == "none" else "found"  # the scan starts at 1: it has no edge
     reach = f"{scanned} from 1 to {seen[-1][-1]:,}"
     return row, f"Scanned {reach}." if row["status"] == "found" else _why_none(
         reach, targets, most_power, axes["cutoff"][0]
@@ -61,9 +57,7 @@ def _limit(search: Search, scenario: Axes, smallest: Axes, scanned: str) -> int:
     )
     usual = np.nan_to_num(next(iter(sizes.values())).item()) if "n_treated" not in smallest else 0
     most = next(parameter.high for parameter in search.family.parameters if parameter.name == scanned)
-    return int(
-        min(max(search.family.size_limit, 3 * usual), most / max(smallest.get("allocation", first).max(), 1))
-    )
+    return int(min(max(search.family.size_limit, 3 * usual), most / max(smallest.get("allocation", first).max(), 1)))
 
 
 def _batches(limit: int) -> Iterator[Array]:
@@ -81,9 +75,15 @@ def _is_settled(search: Search, sizes: Axes, best: Array, last: Axes) -> bool:
 
 def _why_none(reach: str, targets: Targets, most_power: float, cutoff: float) -> str:
     if most_power >= targets.power:
-        cause = f"Every design with enough power breaks the cap; as n grows, the frequentist rate nears 1 − cutoff = {1 - cutoff:.3g}. Raise the cutoff or the cap."
+        cause = (
+            "Every design with enough power breaks the cap; "
+            f"as n grows, the frequentist rate nears 1 − cutoff = {1 - cutoff:.3g}. Raise the cutoff or the cap."
+        )
     elif most_power > 0:
-        cause = f"The most power within that type I error is {most_power:.3g}. Relax a target, or scan further with --max-n."
+        cause = (
+            f"The most power within that type I error is {most_power:.3g}. "
+            "Relax a target, or scan further with --max-n."
+        )
     else:
         cause = "No design keeps the type I error that low. Raise the cutoff, or lower the weight."
     return f"No {reach} reaches {targets}. {cause}"

@@ -24,11 +24,7 @@ def coordinates_of(ds: xr.Dataset) -> list[str]:
     names = map(str, ds.coords)
     return sorted(
         names,
-        key=lambda name: (
-            _ROLES.get(name, 1),
-            name == "theta",
-            _ORDER.index(name) if name in _ORDER else len(_ORDER),
-        ),
+        key=lambda name: (_ROLES.get(name, 1), name == "theta", _ORDER.index(name) if name in _ORDER else len(_ORDER)),
     )
 
 
@@ -39,12 +35,8 @@ def row_count(ds: xr.Dataset) -> int:
 def columns_of(ds: xr.Dataset) -> dict[str, Array]:
     ds, names = ds.compute(), coordinates_of(ds)
     sizes = {name: ds.sizes[name] for name in names if name in ds.dims}
-    columns = {
-        str(name): ds[name].variable.set_dims(sizes).values.ravel() for name in (*names, *ds.data_vars)
-    }
-    return {
-        name: values.astype(str) if values.dtype.kind == "O" else values for name, values in columns.items()
-    }
+    columns = {str(name): ds[name].variable.set_dims(sizes).values.ravel() for name in (*names, *ds.data_vars)}
+    return {name: values.astype(str) if values.dtype.kind == "O" else values for name, values in columns.items()}
 
 
 def rows_of(ds: xr.Dataset) -> list[dict[str, Any]]:

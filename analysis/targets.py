@@ -23,13 +23,8 @@ class Targets:
     def __post_init__(self) -> None:
         for name, usual in (("alpha", ALPHA), ("power", POWER), ("max_type1", 0.05)):
             value = getattr(self, name)
-            if not (isinstance(value, Real) and 0 < float(value) < 1) and (value, name) != (
-                None,
-                "max_type1",
-            ):
-                raise InputError(
-                    f"{name} = {value!r} must be a probability strictly between 0 and 1, such as {usual}."
-                )
+            if not (isinstance(value, Real) and 0 < float(value) < 1) and (value, name) != (None, "max_type1"):
+                raise InputError(f"{name} = {value!r} must be a probability strictly between 0 and 1, such as {usual}.")
         ends = self.drift_range
         if ends is not None and not (len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf):
             raise InputError(f"drift_range = {ends} must be two finite numbers, the lower first.")
@@ -41,5 +36,5 @@ class Targets:
         return cls(**{field.name: rest.pop(field.name) for field in fields(cls) if field.name in rest}), rest
 
     def __str__(self) -> str:
-        cap = "" if self.max_type1 is None else f", frequentist type I error ≤ {self.max_type1:g}"
-        return f"type I error ≤ {self.alpha:g}, power ≥ {self.power:g}{cap}"
+        cap = "" if self.max_type1 is None else f", frequentist type I error ≤ {self.max_type1}"
+        return f"type I error ≤ {self.alpha}, power ≥ {self.power}{cap}"

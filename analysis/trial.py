@@ -24,18 +24,14 @@ def analyze(spec: Spec, observed: Sequence[tuple[str, float]]) -> dict[str, Any]
         if model.outcome.discrete and not (0 <= value <= n and value == int(value)):
             raise InputError(f"{name} = {value:g} must be a whole number from 0 to the arm's size, {n:.0f}.")
         if not abs(model.outcome.standard_data(value, n)[0]) < 1e7:
-            raise InputError(
-                f"{name} = {value:g} is out of all scale with sd. Give a finite mean in the same unit."
-            )
+            raise InputError(f"{name} = {value:g} is out of all scale with sd. Give a finite mean in the same unit.")
     data = tuple(model.outcome.standard_data(value, n) for (_, value), n in arms)
     evidence = model.evidence(0, data, model.threshold[0])
     share = posterior_weight(weight, evidence.log_factor[0])
     mix, hull = np.array([share, 1 - share]), model.hull(0, 0, data)[:, 0]
     probability = evidence.mixed(weight)[0]
     median = optimize.brentq(
-        lambda x: model.evidence(0, data, x).mixed(weight)[0] - 0.5,
-        *_inside(hull, model.outcome.discrete),
-        xtol=1e-14,
+        lambda x: model.evidence(0, data, x).mixed(weight)[0] - 0.5, *_inside(hull, model.outcome.discrete), xtol=1e-14
     )
     mean, median, *ends = model.natural_effect(np.array([[mix @ evidence.mean[:, 0], median, *hull]]))[0]
     # The posterior probability is the two parts' own, mixed by the posterior weight: solve that for the cutoff.
@@ -43,9 +39,7 @@ def analyze(spec: Spec, observed: Sequence[tuple[str, float]]) -> dict[str, Any]
     tips = (informative >= -TIE) != (vague >= -TIE)
     with np.errstate(divide="ignore"):
         tipping = (
-            special.expit(np.log(abs(vague)) - np.log(abs(informative)) - evidence.log_factor[0])
-            if tips
-            else np.nan
+            special.expit(np.log(abs(vague)) - np.log(abs(informative)) - evidence.log_factor[0]) if tips else np.nan
         )
     row = {
         "posterior_probability": probability,

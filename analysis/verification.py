@@ -10,7 +10,8 @@ from scipy import special
 
 from analysis.view import View
 from sweep.families.cells import model_of
-from sweep.families.declaration import Role
+from sweep.families.declaration import Array, Role
+from sweep.families.model import Model, Results
 from sweep.families.simulation import Simulation
 
 FALSE_ALARM = 1e-4
@@ -34,21 +35,13 @@ def design_cells(view: View, designs: list[dict[str, Any]], seed: int) -> Iterat
         row = found[index]
         at = {name: row[name] for name in (*view.names(Role.SCENARIO, Role.SIZE), "weight")}
         at |= {"theta": row["threshold"]} | ({"drift": row["worst_drift"]} if "worst_drift" in row else {})
-        yield Cell(
-            "design", at, {name: row[name] for name in ("type1_error", "power", "frequentist_type1_error")}
-        )
+        yield Cell("design", at, {name: row[name] for name in ("type1_error", "power", "frequentist_type1_error")})
 
 
 def random_cells(view: View, count: int, seed: int) -> Iterator[Cell]:
     rng, ds = np.random.default_rng(seed), view.ds
-    names = [
-        v.name
-        for v in view.spec.family.variables
-        if v.name in ds.data_vars and v.simulated and not v.exact_only
-    ]
-    picks = [
-        ds.isel({dim: rng.integers(ds.sizes[dim]) for dim in sorted(ds.dims, key=str)}) for _ in range(count)
-    ]
+    names = [v.name for v in view.spec.family.variables if v.name in ds.data_vars and v.simulated and not v.exact_only]
+    picks = [ds.isel({dim: rng.integers(ds.sizes[dim]) for dim in sorted(ds.dims, key=str)}) for _ in range(count)]
     for pick in picks:  # one at a time: each may read whole chunks
         (values,) = dask.compute({name: pick[name].data for name in (*names, "weight")})
         at = {name: pick[name].item() for name in view.names(*Role)} | {"weight": float(values["weight"])}
@@ -65,7 +58,7 @@ def compare(view: View, cells: list[Cell], draws: int, seed: int) -> list[dict[s
     for cell in cells:
         at = {name: np.array([value]) for name, value in cell.at.items()}
         model = model_of(view.spec.family, settings, at, at["weight"])
-        simulation, results = Simulation(model, draws, seed + settings.seed + 1), {}
+        simulation, results = Simulation(model, draws, seed + settings.seed + 1), Results()
         theta, drift = at.get("theta", np.zeros(1)), at.get("drift", np.zeros(1))
         for name, stored in cell.stored.items():
             own = "rejection_rate" if name == "frequentist_type1_error" else name
@@ -79,10 +72,7 @@ def compare(view: View, cells: list[Cell], draws: int, seed: int) -> list[dict[s
             rows.append(
                 {
                     "kind": cell.kind,
-                    **{
-                        key: cell.at.get(key)
-                        for key in dict.fromkeys([*view.names(*Role), "weight", "theta"])
-                    },
+                    **{key: cell.at.get(key) for key in dict.fromkeys([*view.names(*Role), "weight", "theta"])},
                     "variable": name,
                     "stored": stored,
                     "simulated": simulated,
@@ -94,7 +84,7 @@ def compare(view: View, cells: list[Cell], draws: int, seed: int) -> list[dict[s
     return rows
 
 
-def _range(name: str, model: Any, theta: Any, drift: Any) -> float:
+def _range(name: str, model: Model, theta: Array, drift: Array) -> float:
     """About the most that one trial can add to a variable: the distance from the truth to the priors."""
     if name in _RATES or name == "posterior_weight":
         return 1.0

@@ -51,15 +51,11 @@ class View:
                 "ds must be a dataset from sweep.run, sweep.open_store or sweep.evaluate, with its attributes."
             )
         if ds.attrs.get("status") == "unfinished":
-            raise InputError(
-                "ds comes from an unfinished store. Run its spec again to resume, then open it anew."
-            )
+            raise InputError("ds comes from an unfinished store. Run its spec again to resume, then open it anew.")
         spec = _spec(ds.attrs["spec"])
         for name, values in spec.axes.items():
             if name in ds.coords and ds[name].dims not in ((), (name,)):
-                raise InputError(
-                    f"{name} is no longer a dimension or a scalar of ds. Select with plain .sel or .isel."
-                )
+                raise InputError(f"{name} is no longer a dimension or a scalar of ds. Select with plain .sel or .isel.")
             if name in ds.coords and not ds[name].size:
                 raise InputError(f"ds has no values of {name} left. Widen the selection.")
             if name not in ds.variables and not (name == "weight" and has_rule(spec)):
@@ -82,9 +78,7 @@ class View:
         return values.astype(str) if values.dtype.kind == "O" else values
 
     def long_name(self, name: str) -> str:
-        return next(
-            parameter.long_name for parameter in self.spec.family.parameters if parameter.name == name
-        )
+        return next(parameter.long_name for parameter in self.spec.family.parameters if parameter.name == name)
 
     def search(self, targets: Targets) -> Search:
         """Its range of drift is the whole sweep's: a slice must not hide the worst case."""
@@ -100,13 +94,9 @@ class View:
                     'weight is set by the "ess" rule in this sweep, so it cannot be selected. Leave it out.'
                 )
             if name not in known:
-                raise InputError(
-                    f"{name} is not a coordinate that can be chosen here. {suggest(name, known)}"
-                )
+                raise InputError(f"{name} is not a coordinate that can be chosen here. {suggest(name, known)}")
             several = np.ndim(wanted) > 0
-            places = list(
-                dict.fromkeys(self._place(name, value) for value in (wanted if several else [wanted]))
-            )
+            places = list(dict.fromkeys(self._place(name, value) for value in (wanted if several else [wanted])))
             if not places:
                 raise InputError(f"{name} = [] selects nothing. Give at least one value.")
             ds = ds.isel({name: places if several else places[0]}) if name in ds.dims else ds
@@ -115,13 +105,10 @@ class View:
     def _place(self, name: str, wanted: Any) -> int:
         values = self.axis(name)
         if values.dtype.kind not in "if":
-            words = next(
-                parameter.words for parameter in self.spec.family.parameters if parameter.name == name
-            )
+            words = next(parameter.words for parameter in self.spec.family.parameters if parameter.name == name)
             if words.get(word(wanted)) not in values.tolist():
                 raise NotOnGrid(
-                    f"{name} = {wanted!r} is not on the grid. {suggest(str(wanted), values)}",
-                    {name: values.tolist()},
+                    f"{name} = {wanted!r} is not on the grid. {suggest(str(wanted), values)}", {name: values.tolist()}
                 )
             return values.tolist().index(words[word(wanted)])
         number = to_number(name, wanted)
@@ -140,18 +127,12 @@ class View:
         """The view with these coordinates as scalars; an error if one still has a choice of values."""
         if unchosen := self.open_names(*roles):
             choices = "; ".join(f"{name} ({_some(self.axis(name))})" for name in unchosen)
-            raise InputError(
-                f"Choose one value of: {choices}. For example, {unchosen[0]}={self.axis(unchosen[0])[0]}."
-            )
-        return replace(
-            self, ds=self.ds.squeeze([name for name in self.names(*roles) if name in self.ds.dims])
-        )
+            raise InputError(f"Choose one value of: {choices}. For example, {unchosen[0]}={self.axis(unchosen[0])[0]}.")
+        return replace(self, ds=self.ds.squeeze([name for name in self.names(*roles) if name in self.ds.dims]))
 
     def recompute(self, outputs: list[str], **entries: Any) -> xr.Dataset:
         """Exact values, lazily, over this view's coordinates with some replaced; None drops an entry."""
-        document = {
-            key: value for key, value in self.spec.document.items() if key not in ("chunks", "draws", "seed")
-        }
+        document = {key: value for key, value in self.spec.document.items() if key not in ("chunks", "draws", "seed")}
         grid = {"weight": document["grid"]["weight"]} | {
             name: self.ds[name].values.tolist() for name in self.names(*Role)
         }

@@ -18,7 +18,7 @@ def evaluate(spec: Source) -> xr.Dataset:
     `spec` is a mapping, the path of a TOML file, or the name of a bundled example. A slice computes only its
     own chunks.
 
-    >>> ds = evaluate("paper").sel(method="modified", external_mean=-0.6, n_external=200)
+    >>> ds = evaluate("paper").sel({"method": "modified"}).sel(external_mean=-0.6, n_external=200)
     >>> round(float(ds.power.sel(n_current=20, weight=0.2)), 4)
     0.8154
     """
@@ -33,9 +33,7 @@ def run(spec: Source, store: Location, client: Any = None) -> xr.Dataset:
 
     The work runs on Dask's threads, or on the workers of `client`, a `distributed.Client`.
     """
-    runner.complete(
-        plan_of(resolve(spec)), folder_at(store), runner.Threads() if client is None else Remote(client)
-    )
+    runner.complete(plan_of(resolve(spec)), folder_at(store), runner.Threads() if client is None else Remote(client))
     return open_store(store)
 
 

@@ -33,21 +33,15 @@ def example(name: Annotated[str | None, typer.Argument(help="The example to prin
 
 def run(
     spec: Annotated[str, typer.Argument(help="A TOML file, or the name of an example.")],
-    output: Annotated[
-        str | None, typer.Option("--output", "-o", metavar="STORE", help="A path or s3:// URL.")
-    ] = None,
+    output: Annotated[str | None, typer.Option("--output", "-o", metavar="STORE", help="A path or s3:// URL.")] = None,
     workers: Annotated[
         int | None, typer.Option(min=1, max=1024, help="Start a local cluster of this many processes.")
     ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Join a running Dask scheduler.")
-    ] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Join a running Dask scheduler.")] = None,
     cluster: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Submit workers to SLURM, PBS, SGE or LSF.")
     ] = None,
-    dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Print the size and an estimate of the time.")
-    ] = False,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the size and an estimate of the time.")] = False,
     form: FormatOption = Format.table,
 ) -> None:
     """Sweep a spec into a store, or resume or repair that store."""
@@ -75,9 +69,7 @@ def run(
         ) from None
     if faults:
         note(f"Repaired: {_listed(faults)}.")
-    note(
-        f"{output} is complete: computed {computed:,} blocks in {progress.duration(time.monotonic() - start)}."
-    )
+    note(f"{output} is complete: computed {computed:,} blocks in {progress.duration(time.monotonic() - start)}.")
 
 
 def _forecast(plan: "Plan", left: float, cores: int) -> dict[str, Any]:
@@ -138,9 +130,7 @@ def check_store(location: str) -> None:
 
 def status(
     store: StoreArgument,
-    check: Annotated[
-        bool, typer.Option("--check", help="Read every chunk; fail unless the store is whole.")
-    ] = False,
+    check: Annotated[bool, typer.Option("--check", help="Read every chunk; fail unless the store is whole.")] = False,
     spec: Annotated[bool, typer.Option("--spec", help="Print only the resolved spec, as TOML.")] = False,
     form: FormatOption = Format.table,
 ) -> None:

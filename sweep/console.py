@@ -20,9 +20,7 @@ class Format(enum.StrEnum):
     json = "json"
 
 
-FormatOption = Annotated[
-    Format, typer.Option("--format", help="A table for people, or csv or json at full precision.")
-]
+FormatOption = Annotated[Format, typer.Option("--format", help="A table for people, or csv or json at full precision.")]
 
 
 def printable(text: str) -> str:
@@ -43,9 +41,7 @@ def plain(value: Any) -> Any:
 def as_rows(columns: Mapping[str, Any]) -> list[dict[str, Any]]:
     """Columns as rows of Python scalars. Sample sizes are floats only so as to hold NaN, and become integers."""
     lists = {name: [plain(value) for value in values.tolist()] for name, values in columns.items()}
-    lists |= {
-        name: [v if v is None else int(v) for v in lists[name]] for name in lists if name.startswith("n_")
-    }
+    lists |= {name: [v if v is None else int(v) for v in lists[name]] for name in lists if name.startswith("n_")}
     return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
 
 

@@ -39,6 +39,6 @@ def quietly() -> Iterator[None]:
 
 def suggest(word: str, known: Iterable[str]) -> str:
     """A remedy for an unknown word: the near one if there is one, else all of them."""
-    choices = list(known)
+    choices = [str(choice) for choice in known]
     near = difflib.get_close_matches(word.lower(), choices, n=1)
     return f"Did you mean {near[0]!r}?" if near else f"Choose from: {', '.join(choices)}."

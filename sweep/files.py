@@ -30,9 +30,7 @@ def read_bytes(path: Path) -> bytes:
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(data) > LARGEST_FILE:
-        raise InputError(
-            f"{path} is larger than the limit of {LARGEST_FILE // 10**6} MB. Is it the right file?"
-        )
+        raise InputError(f"{path} is larger than the limit of {LARGEST_FILE // 10**6} MB. Is it the right file?")
     return data
 
 
@@ -88,11 +86,7 @@ def to_toml(document: Mapping[str, Any]) -> str:
             tables = isinstance(value[0], dict)
             return (
                 "["
-                + (
-                    "".join(f"\n    {inline(v)}," for v in value) + "\n"
-                    if tables
-                    else ", ".join(map(inline, value))
-                )
+                + ("".join(f"\n    {inline(v)}," for v in value) + "\n" if tables else ", ".join(map(inline, value)))
                 + "]"
             )
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -5,17 +5,7 @@ from typing import Annotated
 
 import typer
 
-from analysis.commands.options import (
-    Alpha,
-    At,
-    DriftRange,
-    MaxType1,
-    MoreAt,
-    Output,
-    Power,
-    coordinates,
-    view_of,
-)
+from analysis.commands.options import Alpha, At, DriftRange, MaxType1, MoreAt, Output, Power, coordinates, view_of
 from analysis.targets import ALPHA, POWER, Targets
 from sweep.commands import StoreArgument
 from sweep.console import note
@@ -62,33 +52,26 @@ def export(
 ) -> None:
     """Write a lookup table as .csv, .xlsx, .parquet or .nc."""
     from analysis import export as files
-    from analysis.tables import row_count
     from analysis.lookup import look_up
+    from analysis.tables import row_count
 
     files.check_suffix(output)
     view, targets = view_of(store), Targets(alpha, power, max_type1, drift_range)
     result = look_up(view, table.value, coordinates(at, more), targets, variable or [])
     about = {name: view.ds.attrs[name] for name in ("title", "spec", "versions")}
-    asked = (
-        {}
-        if table is Table.cells
-        else {name: value for name, value in vars(targets).items() if value is not None}
-    )
+    asked = {} if table is Table.cells else {name: value for name, value in vars(targets).items() if value is not None}
     files.export(result.drop_attrs(deep=False).assign_attrs(about | asked), output)
     note(f"Wrote {row_count(result):,} rows of {table.value} to {output}.")
 
 
 def serve(
-    stores: Annotated[
-        list[str], typer.Argument(metavar="STORE...", help="Each is served under its folder's name.")
-    ],
+    stores: Annotated[list[str], typer.Argument(metavar="STORE...", help="Each is served under its folder's name.")],
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     host: Annotated[
         str, typer.Option(help="The address to listen on. There is no login: widen it with care.")
     ] = "127.0.0.1",
     allow_host: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Another name by which browsers reach the service."),
+        list[str] | None, typer.Option(metavar="NAME", help="Another name by which browsers reach the service.")
     ] = None,
 ) -> None:
     """Serve stores as a read-only lookup service, with an explorer at /."""

@@ -16,8 +16,7 @@ def prior(
         str, typer.Argument(help="A CSV, TSV or xlsx table of studies, or an example: crohn, spondylitis.")
     ],
     heterogeneity: Annotated[
-        float | None,
-        typer.Option(help="The half-normal scale of the sd between studies. Default: sd / 2; binary: 1."),
+        float | None, typer.Option(help="The half-normal scale of the sd between studies. Default: sd / 2; binary: 1.")
     ] = None,
     prior_mean: Annotated[
         float | None, typer.Option(help="The centre of the prior on the mean over studies. Default 0.")
@@ -45,12 +44,7 @@ def prior(
         if path is not None and path.resolve() == Path(studies).resolve():
             raise InputError(f"{path} is the table of studies itself. Name another file to write.")
     fitted = map_prior(
-        studies,
-        heterogeneity=heterogeneity,
-        prior_mean=prior_mean,
-        prior_sd=prior_sd,
-        sd=sd,
-        components=components,
+        studies, heterogeneity=heterogeneity, prior_mean=prior_mean, prior_sd=prior_sd, sd=sd, components=components
     )
     if output is not None:
         text = mixture_json(fitted.endpoint, fitted.components, fitted.outcome_sd)
@@ -63,8 +57,7 @@ def prior(
         print(json.dumps({**summary(fitted), "components": fitted.components}, indent=2))
     elif form is Format.csv:
         print_rows(
-            [summary(fitted) | {f"component_{k}": v for k, v in part.items()} for part in fitted.components],
-            form,
+            [summary(fitted) | {f"component_{k}": v for k, v in part.items()} for part in fitted.components], form
         )
     else:
         print("\n".join(text_forest(fitted)), end="\n\n")

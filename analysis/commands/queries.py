@@ -12,20 +12,14 @@ from sweep.console import Format, FormatOption, note, print_rows, rounded
 from sweep.errors import SweepError
 
 
-def _print(
-    rows: list[dict[str, Any]], form: Format, constants: Sequence[str], dropped: Sequence[str] = ()
-) -> None:
+def _print(rows: list[dict[str, Any]], form: Format, constants: Sequence[str], dropped: Sequence[str] = ()) -> None:
     """For people, those of `constants` that are the same in every row are said once, in a note."""
     if form is Format.table and rows:
-        same = [
-            name for name in constants if name in rows[0] and len({row[name] for row in rows} - {None}) == 1
-        ]
+        same = [name for name in constants if name in rows[0] and len({row[name] for row in rows} - {None}) == 1]
         if same:
             values = (next(row[name] for row in rows if row[name] is not None) for name in same)
             note(
-                "At "
-                + ", ".join(f"{name} = {rounded(value)}" for name, value in zip(same, values, strict=True))
-                + "."
+                "At " + ", ".join(f"{name} = {rounded(value)}" for name, value in zip(same, values, strict=True)) + "."
             )
         hidden = {*same, *dropped} if len(rows) > 1 else set(same)
         rows = [{name: value for name, value in row.items() if name not in hidden} for row in rows]
@@ -55,9 +49,7 @@ def designs(
     if form is Format.table:
         note(f"The fewest patients with {targets}.")
     constants = [*view.names(Role.SCENARIO), "allocation", "drift_min", "drift_max"]
-    _print(
-        rows, form, constants, dropped=["critical_value", "n_control_frequentist", "n_treated_frequentist"]
-    )
+    _print(rows, form, constants, dropped=["critical_value", "n_control_frequentist", "n_treated_frequentist"])
     for status, remark in {
         "none": "no design on this grid meets the targets. Extend the sample sizes, or relax a target.",
         "edge": "the design is at the grid's smallest size, so a smaller one may work. Extend the grid downward.",
@@ -94,9 +86,7 @@ def verify(
     cells: Annotated[
         int, typer.Option(min=0, max=10_000, help="Random cells to check, beside the chosen designs.")
     ] = 12,
-    draws: Annotated[
-        int, typer.Option(min=1000, max=10**9, help="Simulated trials for each value.")
-    ] = 200_000,
+    draws: Annotated[int, typer.Option(min=1000, max=10**9, help="Simulated trials for each value.")] = 200_000,
     seed: Annotated[int, typer.Option(min=0)] = 0,
     alpha: Alpha = ALPHA,
     power: Power = POWER,
@@ -119,12 +109,15 @@ def verify(
     _print(rows, form, view.names(*Role))
     if failed := sum(row["agrees"] != "yes" for row in rows):
         raise SweepError(
-            f"{failed} of {len(rows)} values differ by more than simulation error. Do not use {store}; run its spec into a new store."
+            f"{failed} of {len(rows)} values differ by more than simulation error. Do not use {store}; "
+            "run its spec into a new store."
         )
     if not rows:
         raise SweepError("Nothing was checked: no design meets the targets. Give --cells above 0.")
     kinds = [cell.kind for cell in checked]
     note(
-        f"All {len(rows)} values agree with {draws:,} simulated trials each, at {kinds.count('design')} chosen designs and "
-        f"{kinds.count('cell')} random cells. A correct store fails once in {1 / verification.FALSE_ALARM:,.0f} checks or less."
+        f"All {len(rows)} values agree with {draws:,} simulated trials each, at {kinds.count('design')} chosen designs "
+        "and "
+        f"{kinds.count('cell')} random cells. "
+        f"A correct store fails once in {1 / verification.FALSE_ALARM:,.0f} checks or less."
     )

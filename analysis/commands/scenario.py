@@ -29,16 +29,10 @@ Better = Annotated[str | None, _flag("lower or higher. Required.")]
 ExternalMean = Annotated[Number, _flag("The external data's mean outcome or response rate.")]
 NExternal = Annotated[Number, _flag("The external sample size.")]
 Sd = Annotated[Number, _flag("The standard deviation of one normal outcome.")]
-Threshold = Annotated[
-    Number, _flag("The border between the hypotheses. Default 0; a binary single arm needs it.")
-]
+Threshold = Annotated[Number, _flag("The border between the hypotheses. Default 0; a binary single arm needs it.")]
 Cutoff = Annotated[Number, _flag("The posterior probability that rejects. Default 0.975.")]
-Informative = Annotated[
-    Path | None, _flag("A mixture in RBesT's JSON, in place of the external data.", metavar="FILE")
-]
-Vague = Annotated[
-    tuple[float, float] | None, _flag("The robust component: mean and sd, or a and b.", metavar="X Y")
-]
+Informative = Annotated[Path | None, _flag("A mixture in RBesT's JSON, in place of the external data.", metavar="FILE")]
+Vague = Annotated[tuple[float, float] | None, _flag("The robust component: mean and sd, or a and b.", metavar="X Y")]
 Method = Annotated[str | None, _flag("modified (the default) or psioda-ibrahim.", "Single arm")]
 VarianceFactor = Annotated[Number, _flag("k of psioda-ibrahim. Default 1.", "Single arm")]
 Allocation = Annotated[Number, _flag("Treated patients per control.", "Hybrid")]
@@ -66,9 +60,7 @@ def _document(flags: Mapping[str, Any]) -> tuple[dict[str, Any], Path]:
     }
     for name in ("theta", *(name for flag in replaced if flag in given for name in replaced[flag])):
         grid.pop(name, None)
-    grid |= {
-        p.name: given[p.name] for other in families().values() for p in other.parameters if p.name in given
-    }
+    grid |= {p.name: given[p.name] for other in families().values() for p in other.parameters if p.name in given}
     if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", given.get("weight", "")):
         grid["weight"] = float(given["weight"])
     if "informative" in given:
@@ -101,9 +93,7 @@ def _naming_flags(flags: Mapping[str, Any]) -> Iterator[None]:
 def _require_one(spec: "Spec", names: list[str]) -> None:
     for name in names:
         if name in spec.axes and spec.axes[name].size > 1:
-            raise InputError(
-                f"grid.{name} has {spec.axes[name].size} values in the spec. Give one with its flag."
-            )
+            raise InputError(f"grid.{name} has {spec.axes[name].size} values in the spec. Give one with its flag.")
 
 
 def size(
@@ -116,29 +106,23 @@ def size(
     sd: Sd = None,
     threshold: Threshold = None,
     cutoff: Cutoff = None,
-    weight: Annotated[
-        str | None, _flag("Fix the weight. Default: search 0, 0.01, ..., 1; hybrid: ess.")
-    ] = None,
+    weight: Annotated[str | None, _flag("Default: search 0, 0.01, ..., 1. Hybrid: ess, unless there is a cap.")] = None,
     informative: Informative = None,
     vague: Vague = None,
     method: Method = None,
     variance_factor: VarianceFactor = None,
     truncation_ratio: Annotated[Number, _flag("K of psioda-ibrahim. Default 2.", "Single arm")] = None,
-    target_effect: Annotated[
-        Number, _flag("The effect (treated minus control) to power for.", "Hybrid")
-    ] = None,
+    target_effect: Annotated[Number, _flag("The effect (treated minus control) to power for.", "Hybrid")] = None,
     allocation: Allocation = None,
     n_treated: NTreated = None,
     alpha: Alpha = ALPHA,
     power: Power = POWER,
     max_type1: MaxType1 = None,
     drift_range: DriftRange = None,
-    max_n: Annotated[
-        int | None, typer.Option(min=1, help="How far to scan n, if not as far as usual.")
-    ] = None,
+    max_n: Annotated[int | None, typer.Option(min=1, help="How far to scan n, if not as far as usual.")] = None,
     form: FormatOption = Format.table,
 ) -> None:
-    """Find the minimal design of one scenario, with no spec, store or range of n. A hybrid design with --max-type1 searches the weight too."""
+    """Find the minimal design of one scenario, with no spec, store or range of n."""
     flags = dict(locals())
     from analysis.search import remarks
     from analysis.sizing import smallest_design
@@ -150,12 +134,7 @@ def size(
     with _naming_flags(flags):
         document, folder = _document(flags)
         family = family_of(word(document["design"]), word(document.get("endpoint", "normal")))
-        rules = [
-            rule
-            for parameter in family.parameters
-            if parameter.role is Role.WEIGHT
-            for rule in parameter.words
-        ]
+        rules = [rule for parameter in family.parameters if parameter.role is Role.WEIGHT for rule in parameter.words]
         free = {"start": 0, "stop": 1, "step": 0.01}
         document["grid"].setdefault("weight", rules[0] if rules and max_type1 is None else free)
         document["grid"][family.names(Role.SIZE)[-1]] = max_n or 1
@@ -164,10 +143,7 @@ def size(
     row, reach = smallest_design(resolved, targets, max_n)
     shown = {name: value for name, value in row.items() if name not in family.names(Role.SCENARIO)}
     print_rows([shown if form is Format.table else row], form)
-    for remark in (
-        reach,
-        *remarks([row], by_rule=resolved.axes["weight"].dtype.kind == "U" and allocation is None),
-    ):
+    for remark in (reach, *remarks([row], by_rule=resolved.axes["weight"].dtype.kind == "U" and allocation is None)):
         note(remark)
 
 
@@ -187,9 +163,7 @@ def analyze(
     method: Method = None,
     variance_factor: VarianceFactor = None,
     n_current: Annotated[Number, _flag("The sample size.", "Single arm")] = None,
-    observed: Annotated[
-        Number, _flag("The observed mean, or the number of responders.", "Single arm")
-    ] = None,
+    observed: Annotated[Number, _flag("The observed mean, or the number of responders.", "Single arm")] = None,
     allocation: Allocation = None,
     n_treated: NTreated = None,
     n_control: Annotated[Number, _flag("The number of controls.", "Hybrid")] = None,
@@ -222,6 +196,4 @@ def analyze(
     if row["tipping_weight"] is None:
         note(f"There is no tipping point: the trial rejects at {row['rejects_at']}.")
     else:
-        note(
-            f"The conclusion tips at weight {row['tipping_weight']:.4g}: the trial rejects at {row['rejects_at']}."
-        )
+        note(f"The conclusion tips at weight {row['tipping_weight']:.4g}: the trial rejects at {row['rejects_at']}.")

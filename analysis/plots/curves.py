@@ -38,15 +38,11 @@ def _series(designs: Sequence[Design], *outputs: str) -> style.Series:
     return series
 
 
-def _figure(
-    designs: Sequence[Design], layers: list[Any], title: str, ylabel: str, **options: Any
-) -> hv.Overlay:
+def _figure(designs: Sequence[Design], layers: list[Any], title: str, ylabel: str, **options: Any) -> hv.Overlay:
     first = designs[0]
     title += f" ({first})" if "drift" in first.view.ds.coords else ""
     xlabel = f"{first.view.long_name('theta').capitalize()}; the upright line is the null's border"
-    return style.figure(
-        [*layers, style.upright(first.view.axis("threshold")[0])], title, xlabel, ylabel, **options
-    )
+    return style.figure([*layers, style.upright(first.view.axis("threshold")[0])], title, xlabel, ylabel, **options)
 
 
 def _span(series: style.Series) -> list[float]:

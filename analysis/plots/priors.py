@@ -22,36 +22,26 @@ def _density(model: Model, key: str) -> pd.DataFrame:
     # Draws only find the range to plot; the curve itself is exact.
     drawn = model.draw_truth(0, key, 4000, np.random.default_rng(0))[1]
     margin = np.ptp(drawn) / 4
-    effect = np.linspace(
-        max(drawn.min() - margin, prior.lower[0]), min(drawn.max() + margin, prior.upper[0]), 301
-    )
+    effect = np.linspace(max(drawn.min() - margin, prior.lower[0]), min(drawn.max() + margin, prior.upper[0]), 301)
     log_density = model.effect_log_density(key, effect)
     density = np.exp(log_density - log_density.max())
     density /= trapezoid(density, effect) * model.outcome.unit[0]
-    return pd.DataFrame({"theta": model.natural_effect(effect[None])[0], "density": density}).sort_values(
-        "theta"
-    )
+    return pd.DataFrame({"theta": model.natural_effect(effect[None])[0], "density": density}).sort_values("theta")
 
 
 def sampling_priors(scenario: View) -> hv.Overlay:
     rows = {name: scenario.axis(name)[:1] for name in scenario.names(Role.SCENARIO, Role.SIZE)}
     model = model_of(scenario.spec.family, scenario.spec.settings, rows, np.zeros(1))
     layers: list[Any] = []
-    for key, colour, dash in zip(
-        SIDES, (style.VERMILION, style.BLUE), cycle(("dashed", "solid")), strict=False
-    ):
+    for key, colour, dash in zip(SIDES, (style.VERMILION, style.BLUE), cycle(("dashed", "solid")), strict=False):
         if (point := model.sampling(key).point) is not None:
             at = model.natural_effect(point)[0]
             layers.append(
-                hv.Curve([(at, 0), (at, 1)], label=f"{key}: a point").opts(
-                    color=colour, line_dash=dash, line_width=3
-                )
+                hv.Curve([(at, 0), (at, 1)], label=f"{key}: a point").opts(color=colour, line_dash=dash, line_width=3)
             )
             continue
         table = _density(model, key)
-        layers.append(
-            table.hvplot.area(x="theta", y="density", color=colour, alpha=0.25, line_alpha=0, hover=False)
-        )
+        layers.append(table.hvplot.area(x="theta", y="density", color=colour, alpha=0.25, line_alpha=0, hover=False))
         layers.append(
             table.hvplot.line(x="theta", y="density", label=key, color=colour, line_dash=dash, line_width=2.5)
         )
@@ -75,26 +65,15 @@ def forest(prior: MapPrior) -> hv.Overlay:
         (table[-1:], "a new study, with its 95% predictive interval", style.BLUE, "diamond"),
     ):
         layers.append(
-            hv.Segments((part["lower"], part["row"], part["upper"], part["row"])).opts(
-                color=colour, line_width=2.5
-            )
+            hv.Segments((part["lower"], part["row"], part["upper"], part["row"])).opts(color=colour, line_width=2.5)
         )
         layers.append(
-            part.hvplot.scatter(
-                x="estimate", y="row", label=label, color=colour, marker=marker, size=110, hover=False
-            )
+            part.hvplot.scatter(x="estimate", y="row", label=label, color=colour, marker=marker, size=110, hover=False)
         )
     # Bokeh typesets a label that starts with $$ as mathematics; a zero-width space keeps it text.
-    ticks = [
-        (int(row), f"\u200b{label[:40]}") for row, label in zip(table["row"], table["label"], strict=True)
-    ]
+    ticks = [(int(row), f"\u200b{label[:40]}") for row, label in zip(table["row"], table["label"], strict=True)]
     xlabel = "Response rate" if prior.endpoint == "binary" else "Mean or estimate"
-    options = {
-        "yticks": ticks,
-        "ylim": (0.4 - len(table), 0.6),
-        "height": 150 + 26 * len(table),
-        "padding": 0.05,
-    }
+    options = {"yticks": ticks, "ylim": (0.4 - len(table), 0.6), "height": 150 + 26 * len(table), "padding": 0.05}
     return style.figure(
         [*layers, style.upright(prior.mean)], "Earlier studies and the MAP prior", xlabel, "", **options
     )

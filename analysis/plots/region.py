@@ -42,9 +42,7 @@ def feasible_region(scenario: View, targets: Targets, design: Design | None) -> 
     if has_rule(view.spec):
         ds = view.recompute(["operating"], weight=(np.arange(51) / 50).tolist(), theta=None)
     else:
-        ds = view.at(
-            {"weight": view.axis("weight")[_thinned(view.axis("weight"), _MOST_WEIGHTS, chosen[1])]}
-        ).ds
+        ds = view.at({"weight": view.axis("weight")[_thinned(view.axis("weight"), _MOST_WEIGHTS, chosen[1])]}).ds
     ds = ds[["type1_error", "power"]].compute()
     n, weight, search = np.atleast_1d(ds[size]), np.atleast_1d(ds["weight"]), scenario.search(targets)
     safe, strong = search.meets(
@@ -68,15 +66,13 @@ def feasible_region(scenario: View, targets: Targets, design: Design | None) -> 
         rule = hv.Curve((n, np.atleast_1d(view.ds["weight"])), label="the ESS rule's weight")
         layers.append(rule.opts(color="black", line_width=2))
     if design:
-        layers.append(style.marked(*chosen, str(design)))
+        layers.append(style.marked(chosen[0], chosen[1], str(design)))
     thinned = len(n) < scenario.ds[size].size or len(weight) < (
         0 if has_rule(view.spec) else scenario.ds["weight"].size
     )
     title = "Designs that meet the targets" + " (a sample of the grid)" * thinned
     labels = view.long_name(size).capitalize(), "Prior weight on the informative part"
-    return style.figure(
-        layers, title, *labels, xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), show_grid=False, height=420
-    )
+    return style.figure(layers, title, *labels, xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), show_grid=False, height=420)
 
 
 def _patches(mask: Array, x: Array, y: Array, label: str, colour: str) -> Any:
@@ -90,15 +86,12 @@ def _patches(mask: Array, x: Array, y: Array, label: str, colour: str) -> Any:
 def required_size(view: View, targets: Targets) -> hv.Overlay:
     """Along the scenario dimension with the most values, with a line for each combination of the others."""
     dims = sorted(
-        view.open_names(Role.SCENARIO),
-        key=lambda name: (view.axis(name).dtype.kind in "if", view.ds[name].size),
+        view.open_names(Role.SCENARIO), key=lambda name: (view.axis(name).dtype.kind in "if", view.ds[name].size)
     )
     best = designs_of(view, targets)
     x = dims.pop() if dims else view.names(Role.SCENARIO)[0]
     if row_count(best) > _MOST_LINES * view.ds[x].size:
-        raise InputError(
-            f"The plot would have more than {_MOST_LINES} lines. Choose values of: {', '.join(dims)}."
-        )
+        raise InputError(f"The plot would have more than {_MOST_LINES} lines. Choose values of: {', '.join(dims)}.")
     table, total = pd.DataFrame(columns_of(best)), "n_total" if "n_total" in best else "n_current"
     if table[total].isna().all():
         raise NoDesign(f"No scenario has a design with {targets}. Widen the grid, or relax a target.")
@@ -121,9 +114,7 @@ def required_size(view: View, targets: Targets) -> hv.Overlay:
         layers.append(part.hvplot.scatter(x=x, y=total, label=label, color=colour, marker=marker, size=60))
     usual = table[[x, "n_frequentist"]].drop_duplicates()
     layers.append(
-        usual.hvplot.scatter(
-            x=x, y="n_frequentist", label="without borrowing", color="black", marker="x", size=90
-        )
+        usual.hvplot.scatter(x=x, y="n_frequentist", label="without borrowing", color="black", marker="x", size=90)
     )
     return style.figure(
         layers,

@@ -21,9 +21,7 @@ def _error_and_power(
         levels.append(style.level(targets.max_type1, f"cap {targets.max_type1:g}", span, "dashed"))
     # Full borrowing can send the error to 1, which would flatten the part that matters.
     top = 3 * max(design.row["frequentist_type1_error"], targets.alpha, targets.max_type1 or 0)
-    top = min(
-        top, 1.1 * max(targets.alpha, targets.max_type1 or 0, *(table["rate"].max() for _, table in errors))
-    )
+    top = min(top, 1.1 * max(targets.alpha, targets.max_type1 or 0, *(table["rate"].max() for _, table in errors)))
     error = [*style.lines(errors, x, "rate"), *levels, style.upright(at)]
     enough = [
         *style.lines(power, x, "rate"),
@@ -52,13 +50,7 @@ def weight_sensitivity(design: Design) -> hv.Layout:
     ]
     power = [("averaged over the alternative", _table("weight", _WEIGHTS, rates["power"]))]
     return _error_and_power(
-        design,
-        "weight",
-        errors,
-        power,
-        f"against the weight ({design.size_in_words})",
-        _WEIGHT_LABEL,
-        design.weight,
+        design, "weight", errors, power, f"against the weight ({design.size_in_words})", _WEIGHT_LABEL, design.weight
     )
 
 

@@ -32,9 +32,7 @@ def lines(series: Series, x: str, y: str) -> list[Any]:
         if len(table) == 1:
             layers.append(table.hvplot.scatter(x=x, y=y, label=label, color=colour, size=60))
         else:
-            layers.append(
-                table.hvplot.line(x=x, y=y, label=label, color=colour, line_dash=dash, line_width=2.5)
-            )
+            layers.append(table.hvplot.line(x=x, y=y, label=label, color=colour, line_dash=dash, line_width=2.5))
     return layers
 
 
@@ -50,9 +48,7 @@ def upright(value: float) -> Any:
 
 
 def marked(x: float, y: float, label: str) -> Any:
-    return hv.Scatter([(x, y)], label=label).opts(
-        color="black", marker="diamond", size=15, line_color="white"
-    )
+    return hv.Scatter([(x, y)], label=label).opts(color="black", marker="diamond", size=15, line_color="white")
 
 
 def _finish(plot: Any, element: Any) -> None:

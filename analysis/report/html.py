@@ -20,10 +20,7 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {
-    "number": rounded,
-    "weight": lambda weight: "-" if weight is None else weight_in_words(weight),
-}
+_TEMPLATES.filters |= {"number": rounded, "weight": lambda weight: "-" if weight is None else weight_in_words(weight)}
 
 # Canvases at three pixels to the point are sharp on paper. Bokeh's SVG backend misplaces a legend below a plot.
 _SHARP = "window.devicePixelRatio = Math.max(window.devicePixelRatio, 3);"

@@ -28,9 +28,7 @@ _DRAWS = 200_000
 
 
 def report_page(view: View, at: Mapping[str, Any], targets: Targets) -> str:
-    chosen = view.at(
-        {name: value for name, value in at.items() if name != "weight" or not has_rule(view.spec)}
-    )
+    chosen = view.at({name: value for name, value in at.items() if name != "weight" or not has_rule(view.spec)})
     options = [
         f"--at {name}={value}"
         for name, values in at.items()
@@ -72,7 +70,8 @@ def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
     best, dims = designs_of(view, targets), view.open_names(Role.SCENARIO)
     if row_count(best) > MOST_SCENARIOS:
         raise InputError(
-            f"The overview would list {row_count(best):,} scenarios, and the limit is {MOST_SCENARIOS:,}. Choose values of {', '.join(dims)} with --at."
+            f"The overview would list {row_count(best):,} scenarios, and the limit is {MOST_SCENARIOS:,}. "
+            f"Choose values of {', '.join(dims)} with --at."
         )
     rows, plots = rows_of(best), {}
     with suppress(InputError):  # too many lines, or no design at all: the table says it
@@ -114,22 +113,14 @@ def design_plots(design: Design) -> dict[str, Callable[[], Any]]:
         "posterior_weight": partial(sensitivity.posterior_weight, design),
     }
     if "coverage" in curves_of(design, ("intervals",)):
-        drawn |= {
-            "mean": partial(curves.posterior_mean, [design]),
-            "coverage": partial(curves.coverage, [design]),
-        }
+        drawn |= {"mean": partial(curves.posterior_mean, [design]), "coverage": partial(curves.coverage, [design])}
     return drawn | ({"drift": partial(sensitivity.drift, design)} if "worst_drift" in design.row else {})
 
 
 def _one_design(design: Design, shared: Mapping[str, Any]) -> str:
     with quietly():
         plots = {name: draw() for name, draw in design_plots(design).items()}
-    values = {
-        **shared,
-        **design_facts(design),
-        **wording.setting(design),
-        "by_rule": has_rule(design.view.spec),
-    }
+    values = {**shared, **design_facts(design), **wording.setting(design), "by_rule": has_rule(design.view.spec)}
     return page("design.html", plots, checks=_check(design.view, [design.row]), **values)
 
 

@@ -72,25 +72,22 @@ def _sampling_prior(design: Design, key: str, symbol: str, noun: str) -> str:
     if not isinstance(model, Hybrid):
         return f"{symbol} ~ {law}, truncated to {bounds}"
     subject = f"the treated {noun}" if prior.of_treated else symbol
-    return f"The control {noun} follows the informative part and, independently, {subject} ~ {law}; the pair is truncated to {bounds}"
+    return (
+        f"The control {noun} follows the informative part and, independently, {subject} ~ {law}; "
+        f"the pair is truncated to {bounds}"
+    )
 
 
 def _boundary(model: Hybrid) -> list[tuple[float, float | None]]:
     """For a few control results around the prior's mean, the treated result that just rejects."""
     (n_control, n_treated), cutoff = model.setting[0, :2], model.rows["cutoff"][0]
     outcome, counts = model.outcome, model.outcome.discrete
-    control = outcome.possible(
-        model.centre + outcome.spread(model.centre) * np.arange(-3, 4) / np.sqrt(n_control)
-    )
+    control = outcome.possible(model.centre + outcome.spread(model.centre) * np.arange(-3, 4) / np.sqrt(n_control))
     control = np.unique(np.round(control * n_control)) if counts else control
     low, high = (np.full(len(control), end) for end in ((-1.0, n_treated + 1) if counts else (-1e7, 1e7)))
     for _ in range(16 if counts else 70):
         middle = np.clip((low + high) // 2, 0, n_treated) if counts else (low + high) / 2
-        rejects = (
-            model.evidence(0, (control, middle), model.threshold[0]).mixed(model.weight[0, 0]) >= cutoff - TIE
-        )
+        rejects = model.evidence(0, (control, middle), model.threshold[0]).mixed(model.weight[0, 0]) >= cutoff - TIE
         low, high = np.where(rejects, middle, low), np.where(rejects, high, middle)
-    pairs = zip(
-        outcome.natural_data(control, n_control), outcome.natural_data(low, n_treated), low, strict=True
-    )
+    pairs = zip(outcome.natural_data(control, n_control), outcome.natural_data(low, n_treated), low, strict=True)
     return sorted((c, None if counts and own < 0 else t) for c, t, own in pairs)

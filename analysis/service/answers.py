@@ -28,8 +28,7 @@ def description(name: str, view: View) -> dict[str, Any]:
         "spec": view.spec.document,
         "axes": {axis: view.axis(axis).tolist() for axis in view.names(*Role)},
         "variables": {
-            str(key): {"dims": list(variable.dims), **variable.attrs}
-            for key, variable in ds.data_vars.items()
+            str(key): {"dims": list(variable.dims), **variable.attrs} for key, variable in ds.data_vars.items()
         },
         "versions": json.loads(ds.attrs["versions"]),
     }
@@ -45,11 +44,7 @@ def read_query(pairs: Iterable[tuple[str, str]]) -> tuple[Targets, dict[str, Any
             raise InputError(f"{key} is given {len(given[key])} times. Give it once.")
     numbers = {key: to_number(key, given[key][0]) for key in ("alpha", "power", "max_type1") if key in given}
     ends = (
-        {
-            "drift_range": tuple(
-                to_number("drift_range", end) for end in ",".join(given["drift_range"]).split(",")
-            )
-        }
+        {"drift_range": tuple(to_number("drift_range", end) for end in ",".join(given["drift_range"]).split(","))}
         if "drift_range" in given
         else {}
     )

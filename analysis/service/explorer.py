@@ -46,11 +46,7 @@ class Explorer:
         self.summary = pn.pane.HTML("Working…", disable_math=True, width=680, margin=(10, 20))
         self.plots = pn.FlexBox(sizing_mode="stretch_width")
         self.download = pn.widgets.FileDownload(
-            callback=self._report,
-            filename="report.html",
-            label="Download the report",
-            color="primary",
-            disabled=True,
+            callback=self._report, filename="report.html", label="Download the report", color="primary", disabled=True
         )
         self._offer_scenarios(query)
         self.store.param.watch(self._change_store, "value")
@@ -68,9 +64,7 @@ class Explorer:
             width=344,
         )
         return pn.Row(
-            controls,
-            pn.Column(self.summary, self.plots, sizing_mode="stretch_width"),
-            sizing_mode="stretch_width",
+            controls, pn.Column(self.summary, self.plots, sizing_mode="stretch_width"), sizing_mode="stretch_width"
         )
 
     @property
@@ -100,9 +94,7 @@ class Explorer:
         self.choices[:] = list(self.scenario.values())
 
     def _selection(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        at, targets = (
-            {name: w.value for name, w in widgets.items()} for widgets in (self.scenario, self.targets)
-        )
+        at, targets = ({name: w.value for name, w in widgets.items()} for widgets in (self.scenario, self.targets))
         return at, targets
 
     async def _change_store(self, event: Any) -> None:
@@ -116,34 +108,24 @@ class Explorer:
     async def _show(self) -> None:
         (at, targets), turn = self._selection(), self.turn + 1
         self.turn, self.summary.loading, self.download.disabled = turn, True, True
-        given = {
-            "store": self.store.value,
-            **at,
-            **{key: value for key, value in targets.items() if value is not None},
-        }
+        given = {"store": self.store.value, **at, **{key: value for key, value in targets.items() if value is not None}}
         if pn.state.location is not None:
             pn.state.location.search = f"?{urlencode(given)}"
         # In a thread, so that lookups are answered meanwhile.
         facts, problems, plots = await asyncio.to_thread(_explore, self.view, at, targets)
         if turn == self.turn:  # else a later choice has overtaken this one
             title = self.view.ds.attrs["title"] or self.store.value
-            self.summary.object = fragment(
-                "explorer.html", title=title, problems=self.ignored + problems, **facts
-            )
+            self.summary.object = fragment("explorer.html", title=title, problems=self.ignored + problems, **facts)
             self.summary.loading, self.download.disabled = False, not facts
             self.plots[:] = [pn.pane.HoloViews(plot, linked_axes=False, margin=(10, 20)) for plot in plots]
 
     async def _report(self) -> io.BytesIO:
         at, targets = self._selection()
         with quietly():
-            return io.BytesIO(
-                (await asyncio.to_thread(report_page, self.view, at, Targets(**targets))).encode()
-            )
+            return io.BytesIO((await asyncio.to_thread(report_page, self.view, at, Targets(**targets))).encode())
 
 
-def _explore(
-    view: View, at: dict[str, Any], asked: dict[str, Any]
-) -> tuple[dict[str, Any], list[str], list[Any]]:
+def _explore(view: View, at: dict[str, Any], asked: dict[str, Any]) -> tuple[dict[str, Any], list[str], list[Any]]:
     """The design's facts, what stands in their way, and the plots."""
     try:
         with quietly():
@@ -151,11 +133,7 @@ def _explore(
             try:
                 design = Design.find(view, at, targets)
             except NoDesign as error:
-                return (
-                    {},
-                    [str(error)],
-                    [region.feasible_region(view.at(at).single(Role.SCENARIO), targets, None)],
-                )
+                return ({}, [str(error)], [region.feasible_region(view.at(at).single(Role.SCENARIO), targets, None)])
             drawn = design_plots(design)
             return design_facts(design), [], [drawn[name]() for name in _PLOTS if name in drawn]
     except SweepError as error:

@@ -17,9 +17,7 @@ from sweep.version import __version__
 
 CACHE_BYTES = 64 * 2**20
 _ERRORS: dict[int | str, dict[str, Any]] = {
-    404: {
-        "description": "No such store, a value off the grid (`nearest` lists its neighbours), or no design."
-    },
+    404: {"description": "No such store, a value off the grid (`nearest` lists its neighbours), or no design."},
     422: {"description": f"A bad parameter, or a slice of more than {answers.MOST_ROWS:,} rows."},
 }
 _TABLES = {
@@ -44,10 +42,7 @@ def _parameters(views: Mapping[str, View], table: str) -> list[dict[str, Any]]:
             "drift_range": ({"type": "string"}, "LOW,HIGH: the drift that a hybrid design's cap holds over"),
         }
     described["variable"] = {"type": "string"}, "keep only this variable; it may be repeated"
-    described["format"] = (
-        {"type": "string", "enum": list(answers.MEDIA), "default": "json"},
-        "the body's format",
-    )
+    described["format"] = ({"type": "string", "enum": list(answers.MEDIA), "default": "json"}, "the body's format")
     return [
         {"name": name, "in": "query", "schema": schema, "description": text}
         for name, (schema, text) in described.items()
@@ -110,14 +105,9 @@ def lookup_app(views: Mapping[str, View]) -> FastAPI:
                 if len(key[2]) < 500:
                     cache[key] = found
             body, media, cautions = found
-            return Response(
-                body, media_type=media, headers={"X-Caution": " ".join(cautions)} if cautions else None
-            )
+            return Response(body, media_type=media, headers={"X-Caution": " ".join(cautions)} if cautions else None)
 
-        rows = {
-            "application/json": {"schema": {"type": "array", "items": {"type": "object"}}},
-            "text/csv": {},
-        }
+        rows = {"application/json": {"schema": {"type": "array", "items": {"type": "object"}}}, "text/csv": {}}
         extra = {"parameters": _parameters(views, table)}
         app.get(
             f"/stores/{{name}}/{route}",

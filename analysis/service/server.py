@@ -45,9 +45,7 @@ def _add_explorer(app: FastAPI, views: Mapping[str, View]) -> Any:
 
     settings.resources = "server"  # no CDN
     before = len(app.router.routes)
-    bokeh = add_applications(
-        {"/": explorer}, app=app, title="trialsweep", include_cookies=[], include_headers=[]
-    )
+    bokeh = add_applications({"/": explorer}, app=app, title="trialsweep", include_cookies=[], include_headers=[])
     # Panel adds a route that serves files from a module that the request names. The explorer does not need it.
     app.router.routes[before:] = [
         route for route in app.router.routes[before:] if "{path:path}" not in getattr(route, "path", "")
@@ -75,9 +73,7 @@ class _Guard:
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
         headers = {
-            key: value.decode("latin-1")
-            for key, value in scope.get("headers", ())
-            if key in (b"host", b"origin")
+            key: value.decode("latin-1") for key, value in scope.get("headers", ()) if key in (b"host", b"origin")
         }
         host = headers.get(b"host", "localhost")
         if scope["type"] == "websocket":
@@ -91,9 +87,7 @@ class _Guard:
                     if connection._socket._socket.client_state is WebSocketState.DISCONNECTED:
                         self.bokeh.client_lost(connection)
         refusal = "This host name is not allowed. Start the service with --allow-host NAME."
-        return await (self.app if self._is_ours(host) else PlainTextResponse(refusal, 400))(
-            scope, receive, send
-        )
+        return await (self.app if self._is_ours(host) else PlainTextResponse(refusal, 400))(scope, receive, send)
 
 
 def serve_stores(stores: Sequence[str], host: str, port: int, other_names: Sequence[str]) -> None:
@@ -113,6 +107,4 @@ def serve_stores(stores: Sequence[str], host: str, port: int, other_names: Seque
     address = f"[{host}]" if ":" in host else host
     note(f"Serving {', '.join(views)} at http://{address}:{listener.getsockname()[1]}/ (Ctrl-C stops it).")
     with suppress(KeyboardInterrupt):
-        uvicorn.Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=2)).run(
-            [listener]
-        )
+        uvicorn.Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=2)).run([listener])

@@ -1,6 +1,7 @@
 """Start or join a cluster. A scheduler runs any code sent to it, so nothing listens beyond loopback unasked."""
 
 import logging
+import re
 import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,6 +19,7 @@ _NO_HTTP = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 def _client(cluster_or_address: Any) -> Iterator[Any]:
     from distributed import Client
 
+    logging.disable(logging.ERROR)  # Dask logs a traceback for each failure that we report in a sentence
     client = Client(cluster_or_address, timeout=10, set_as_default=False)
     try:
         yield client
@@ -39,6 +41,8 @@ def local(workers: int) -> Iterator[Any]:
         scheduler_kwargs={"dashboard": False},
         silence_logs=logging.CRITICAL,
         memory_limit=0,
+        # A terminal sends Ctrl-C to the workers too; it is for the client to stop them.
+        preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
     )
     with cluster, _client(cluster) as client:
         yield client
@@ -46,14 +50,18 @@ def local(workers: int) -> Iterator[Any]:
 
 @contextmanager
 def joined(address: str) -> Iterator[Any]:
+    from distributed import Security
+
+    parts = re.fullmatch(r"(?:(tcp|tls)://)?[^/@\s]+:(\d{1,5})", address)
+    if not parts or int(parts[2]) > 65535:
+        raise InputError(f"--scheduler {address} is not an address. Give one such as tcp://127.0.0.1:8786.")
     with ExitStack() as stack:
         try:
+            if parts[1] == "tls" and Security().get_connection_args("client")["ssl_context"] is None:
+                raise InputError(
+                    f"--scheduler {address} needs certificates. Name them in Dask's configuration (DASK_CONFIG)."
+                )
             client = stack.enter_context(_client(address))
-        except (ValueError, TypeError) as error:
-            raise InputError(
-                f"--scheduler {address}: {error}. Give an address such as tcp://127.0.0.1:8786; for tls://, "
-                "name the certificates in Dask's configuration."
-            ) from None
         except (OSError, RuntimeError):
             raise SweepError(
                 f"No scheduler answered at {address}. Check that it is running, and for tls:// the certificates."
@@ -78,9 +86,7 @@ def job_queue(recipe: Mapping[str, Any]) -> Iterator[Any]:
     with ExitStack() as stack:
         # The jobs read the run's own certificates from here, so it must be on the shared disk.
         if "shared_temp_directory" not in options:
-            options["shared_temp_directory"] = stack.enter_context(
-                tempfile.TemporaryDirectory(prefix=".tls-", dir=".")
-            )
+            options["shared_temp_directory"] = stack.enter_context(tempfile.TemporaryDirectory(prefix=".tls-", dir="."))
         try:
             kind_of_cluster = getattr(dask_jobqueue, JOB_QUEUES[kind])
             cluster = kind_of_cluster(
@@ -106,13 +112,14 @@ def _submit(cluster: Any, jobs: int) -> None:
 def _close(cluster: Any) -> None:
     with suppress(Exception):
         cluster.close(timeout=20)
+    for name, file in vars(cluster).items():  # the certificates, which must go before their folder does
+        if name.startswith("_job_") and hasattr(file, "delete"):
+            file.close()
 
 
 def _checked(recipe: Mapping[str, Any]) -> tuple[str, int, dict[str, Any]]:
     for key in recipe.keys() - {"kind", "jobs", "options"}:
-        raise InputError(
-            f"The cluster file has an unknown key {key!r}. {suggest(key, ['kind', 'jobs', 'options'])}"
-        )
+        raise InputError(f"The cluster file has an unknown key {key!r}. {suggest(key, ['kind', 'jobs', 'options'])}")
     kind, jobs, options = (
         str(recipe.get("kind", "")).strip().lower(),
         recipe.get("jobs", 1),

@@ -20,21 +20,16 @@ def _blocks(function: Callable[..., Any], name: str, layout: Layout, dims: tuple
     """An array whose chunk `block_id` is `function(block_id)`."""
     if not dims:
         return da.Array({(name,): (function, ())}, name, (), float)
-    chunks = da.core.normalize_chunks(
-        [layout.chunks[dim] for dim in dims], [layout.sizes[dim] for dim in dims]
-    )
+    chunks = da.core.normalize_chunks([layout.chunks[dim] for dim in dims], [layout.sizes[dim] for dim in dims])
     return da.map_blocks(function, name=name, chunks=chunks, meta=np.empty((0,) * len(dims)))
 
 
 def _dataset(plan: Plan, arrays: Mapping[str, Any]) -> xr.Dataset:
     coords = {
-        name: ((name,) * plan.axes[name].ndim, plan.axes[name], attrs)
-        for name, attrs in plan.coordinates.items()
+        name: ((name,) * plan.axes[name].ndim, plan.axes[name], attrs) for name, attrs in plan.coordinates.items()
     }
     variables = {
-        name: (step.dims, arrays[name], attrs)
-        for step in plan.steps
-        for name, attrs in step.variables.items()
+        name: (step.dims, arrays[name], attrs) for step in plan.steps for name, attrs in step.variables.items()
     }
     return xr.Dataset(variables, coords, attributes(plan))
 
@@ -51,13 +46,9 @@ class _Compute:
 def lazy_dataset(plan: Plan) -> xr.Dataset:
     arrays, token = {}, tokenize(plan.identity, plan.layout.to_json())
     for step in plan.steps:
-        together = _blocks(
-            _Compute(plan, step), f"{'+'.join(step.variables)}-step-{token}", plan.layout, step.dims
-        )
+        together = _blocks(_Compute(plan, step), f"{'+'.join(step.variables)}-step-{token}", plan.layout, step.dims)
         for name in step.variables:
-            arrays[name] = together.map_blocks(
-                operator.getitem, name, name=f"{name}-{token}", meta=together._meta
-            )
+            arrays[name] = together.map_blocks(operator.getitem, name, name=f"{name}-{token}", meta=together._meta)
     return _dataset(plan, arrays)
 
 
@@ -69,11 +60,7 @@ def skeleton_files(plan: Plan) -> dict[str, bytes]:
     for step in plan.steps:
         for name in step.variables:
             arrays[name] = da.empty([layout.sizes[dim] for dim in step.dims], chunks=-1)
-            encoding[name] = {
-                "chunks": tuple(layout.chunks[d] for d in step.dims),
-                "compressors": None,
-                "dtype": DTYPE,
-            }
+            encoding[name] = {"chunks": tuple(layout.chunks[d] for d in step.dims), "compressors": None, "dtype": DTYPE}
     # No fill value: a coordinate that equals it would be left unwritten, and read back as missing.
     encoding |= {name: {"compressors": None, "_FillValue": None} for name in plan.coordinates}
     written: dict[str, Any] = {}
@@ -101,13 +88,11 @@ class _Read:
         folder, layout = self.store.folder, self.store.layout
         key, position = chunk_key(self.name, block_id), dict(zip(self.dims, block_id, strict=True))
         data = folder.read(key)
-        if (
-            fault := records.fault(key, data, records.read_record(folder, layout.block(position)))
-        ) or not data:
+        if (fault := records.fault(key, data, records.read_record(folder, layout.block(position)))) or not data:
             raise self.store.damage(fault or f"{key} is empty")
         chunk = np.frombuffer(bytearray(data), DTYPE).reshape([layout.chunks[dim] for dim in self.dims])
         parts = (layout.part(dim, number) for dim, number in position.items())
-        return chunk[(*(slice(part.stop - part.start) for part in parts), ...)]
+        return np.asarray(chunk[tuple(slice(part.stop - part.start) for part in parts)])
 
 
 def stored_dataset(store: Store) -> xr.Dataset:
@@ -115,9 +100,7 @@ def stored_dataset(store: Store) -> xr.Dataset:
     from zarr.storage import MemoryStore
 
     store.require_complete()
-    files = {
-        key: default_buffer_prototype().buffer.from_bytes(data) for key, data in store.skeleton().items()
-    }
+    files = {key: default_buffer_prototype().buffer.from_bytes(data) for key, data in store.skeleton().items()}
     empty = xr.open_zarr(MemoryStore(files, read_only=True), chunks=None, consolidated=False, zarr_format=2)
     token, variables = tokenize(store.folder.location, store.attrs), {}
     for name in sorted(empty.data_vars, key=str):

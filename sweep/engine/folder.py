@@ -57,7 +57,8 @@ class Folder:
                 try:
                     if len(data) < _LARGE or not _write_direct(partial, data):
                         partial.write_bytes(data)
-                    return _publish(partial, target, only_new)
+                    _publish(partial, target, only_new)
+                    break
                 except FileNotFoundError:  # another run finished, and tidied the partial file away
                     if last_try:
                         raise
@@ -90,9 +91,7 @@ def _write_direct(path: Path, data: bytes | memoryview) -> bool:
     if not hasattr(_buffers, "aligned"):
         _buffers.aligned = memoryview(mmap.mmap(-1, _LARGE))
     try:
-        with open(
-            path, "wb", 0, opener=lambda name, flags: os.open(name, flags | os.O_DIRECT, 0o666)
-        ) as file:
+        with open(path, "wb", 0, opener=lambda name, flags: os.open(name, flags | os.O_DIRECT, 0o666)) as file:
             for start in range(0, len(data), _LARGE):
                 piece = memoryview(data)[start : start + _LARGE]
                 _buffers.aligned[: len(piece)], size = piece, len(piece) + -len(piece) % _SECTOR
@@ -150,9 +149,7 @@ class Bucket(Folder):
 
     def write(self, key: str, data: bytes | memoryview, *, only_new: bool = False) -> None:
         with self._explained(f"write {key} in"):
-            self._files.pipe_file(
-                f"{self.location}/{key}", bytes(data), mode="create" if only_new else "overwrite"
-            )
+            self._files.pipe_file(f"{self.location}/{key}", bytes(data), mode="create" if only_new else "overwrite")
 
     def remove(self, key: str) -> None:
         with self._explained(f"remove {key} from"), suppress(FileNotFoundError):

@@ -104,9 +104,7 @@ class Plan:
     def cells(self, step: Step, position: Position) -> Cells:
         """The step's inputs in a block. An axis that it does not depend on stands at its first value."""
         return {
-            name: values[self.layout.part(name, position[name])]
-            if name in step.dims
-            else values.reshape(-1)[:1]
+            name: values[self.layout.part(name, position[name])] if name in step.dims else values.reshape(-1)[:1]
             for name, values in self.axes.items()
         }
 
@@ -146,7 +144,5 @@ def choose_layout(
             trial = {**chunks, dim: middle}
             fits = seconds(trial) <= budget and sum(step.values(trial) for step in steps) <= BLOCK_VALUES
             low, high = (middle, high) if fits else (low, middle - 1)
-        chunks[dim] = math.ceil(
-            sizes[dim] / math.ceil(sizes[dim] / low)
-        )  # even, so the last is not mostly padding
+        chunks[dim] = math.ceil(sizes[dim] / math.ceil(sizes[dim] / low))  # even, so the last is not mostly padding
     return Layout(dict(sizes), chunks)

@@ -16,6 +16,8 @@ from sweep.engine.tasks import Task
 from sweep.errors import SweepError
 from sweep.version import build
 
+_LOG = logging.getLogger(__name__)
+
 TASK_SECONDS = 1.0
 """Blocks are sent in batches of about this much work, since each task costs the scheduler milliseconds."""
 
@@ -54,7 +56,7 @@ def _perform(folder: Folder, token: str, batch: list[Task]) -> list[str] | str:
 
 
 class Remote:
-    def __init__(self, client: Any, note: Callable[[str], None] = logging.getLogger(__name__).info) -> None:
+    def __init__(self, client: Any, note: Callable[[str], None] = _LOG.info) -> None:
         self.client, self.note = client, note
 
     def run(self, folder: Folder, tasks: Iterable[Task], count: int, done: Done) -> None:
@@ -85,9 +87,7 @@ class Remote:
             pass
         raise SweepError("The connection to the scheduler was lost.")
 
-    def _drive(
-        self, tasks: Iterator[Task], count: int, call: Callable[..., tuple[Any, ...]], done: Done
-    ) -> None:
+    def _drive(self, tasks: Iterator[Task], count: int, call: Callable[..., tuple[Any, ...]], done: Done) -> None:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         flying: dict[Any, int] = {}
         threads, looked, waiting = 0, -float("inf"), False
@@ -118,9 +118,7 @@ class Remote:
         try:
             answer = future.result()
         except KilledWorker:
-            raise SweepError(
-                "Several workers died on the same blocks. Give each worker at least 1 GB."
-            ) from None
+            raise SweepError("Several workers died on the same blocks. Give each worker at least 1 GB.") from None
         except Exception as error:
             if isinstance(error, SweepError) or self.client.status == "running":
                 raise

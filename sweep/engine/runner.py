@@ -60,7 +60,8 @@ def preflight(plan: Plan, folder: Folder) -> float:
     left = 1.0 if found is None else 1 - len(found.recorded()) / found.layout.blocks
     if plan.bytes * left > folder.free_bytes():
         raise InputError(
-            f"grid: its {plan.values:,} values need {human_bytes(plan.bytes * left)}, but the disk of {folder.label} has "
+            f"grid: its {plan.values:,} values need {human_bytes(plan.bytes * left)}, but the disk of {folder.label} "
+            "has "
             f"{human_bytes(folder.free_bytes())} free. Use fewer grid values or outputs, or another disk."
         )
     return left
@@ -76,15 +77,11 @@ def check(found: store.Store, executor: Executor, progress: Progress, *, forget:
                 faults.extend(more)
                 advance(count)
 
-            executor.run(
-                found.folder, (Check(found.folder, block, forget) for block in blocks), len(blocks), done
-            )
+            executor.run(found.folder, (Check(found.folder, block, forget) for block in blocks), len(blocks), done)
     return sorted(faults)
 
 
-def complete(
-    plan: Plan, folder: Folder, executor: Executor, progress: Progress = unseen
-) -> tuple[int, list[str]]:
+def complete(plan: Plan, folder: Folder, executor: Executor, progress: Progress = unseen) -> tuple[int, list[str]]:
     """Returns how many blocks were computed, and the faults that were repaired.
 
     A second run at the same time is harmless: both write the same bytes, and a file appears whole or not at all.
@@ -106,9 +103,7 @@ def complete(
             try:
                 executor.run(folder, tasks, total - len(finished), lambda count, _: advance(count))
             except SweepError as error:
-                raise type(error)(
-                    f"{error} Finished blocks are kept: run the same command again to go on."
-                ) from None
+                raise type(error)(f"{error} Finished blocks are kept: run the same command again to go on.") from None
     found.require_complete()
     found.mark(store.COMPLETE)
     _tidy(folder)
@@ -118,9 +113,7 @@ def complete(
 def _tidy(folder: Folder) -> None:
     """Remove what killed runs have left."""
     leftovers = [name for name in folder.names() if name.startswith(PARTIAL)]
-    leftovers += [
-        f"{records.FOLDER}/{name}" for name in folder.names(records.FOLDER) if name.startswith(PARTIAL)
-    ]
+    leftovers += [f"{records.FOLDER}/{name}" for name in folder.names(records.FOLDER) if name.startswith(PARTIAL)]
     for key in leftovers:
         folder.remove(key)
 

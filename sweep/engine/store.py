@@ -26,7 +26,10 @@ class Store:
 
     def remedy(self, verb: str) -> str:
         label = self.folder.label
-        return f"To {verb} it, run its spec again: trialsweep run SPEC -o {label} (`trialsweep status {label} --spec` prints the spec)."
+        return (
+            f"To {verb} it, run its spec again: "
+            f"trialsweep run SPEC -o {label} (`trialsweep status {label} --spec` prints the spec)."
+        )
 
     def damage(self, fault: str) -> SweepError:
         return SweepError(f"{self.folder.label} is damaged: {fault}. {self.remedy('repair')}")
@@ -44,9 +47,7 @@ class Store:
         listed = _parsed(self.folder, _CONSOLIDATED).get("metadata", {})
         if not attrs:
             found.append(f"{_ATTRS} is missing or unreadable")
-        arrays = [
-            key for key in records.read_record(self.folder, records.SKELETON) or {} if _is_metadata(key)
-        ]
+        arrays = [key for key in records.read_record(self.folder, records.SKELETON) or {} if _is_metadata(key)]
         if not found and (not listed or any(listed.get(key) != _parsed(self.folder, key) for key in arrays)):
             found.append(f"{_CONSOLIDATED} is missing or altered")
         return found
@@ -67,12 +68,8 @@ class Store:
         files = {**files, f"{records.FOLDER}/.zgroup": files[".zgroup"]}
         for key, data in files.items():
             self.folder.write(key, data)
-        self._describe(
-            {key: json.loads(data) for key, data in files.items() if _is_metadata(key)}, self.attrs
-        )
-        records.write_record(
-            self.folder, records.SKELETON, {k: records.fingerprint(v) for k, v in files.items()}
-        )
+        self._describe({key: json.loads(data) for key, data in files.items() if _is_metadata(key)}, self.attrs)
+        records.write_record(self.folder, records.SKELETON, {k: records.fingerprint(v) for k, v in files.items()})
 
     def mark(self, status: str) -> None:
         """Set the attribute that tells a reader without this project whether the store is whole."""
@@ -118,9 +115,7 @@ def find(folder: Folder) -> Store | None:
 def require(folder: Folder) -> Store:
     store = find(folder)
     if store is None:
-        raise InputError(
-            f"There is no store at {folder.label}. Make one with: trialsweep run SPEC -o {folder.label}"
-        )
+        raise InputError(f"There is no store at {folder.label}. Make one with: trialsweep run SPEC -o {folder.label}")
     return store
 
 

@@ -38,12 +38,7 @@ class Write:
         position, chunks = plan.layout.position(block), plan.layout.chunks
         owned = [step for step in plan.steps if all(dim in step.dims for dim in position if position[dim])]
         work = (
-            _Work(
-                s,
-                plan.cells(s, position),
-                tuple(position[d] for d in s.dims),
-                tuple(chunks[d] for d in s.dims),
-            )
+            _Work(s, plan.cells(s, position), tuple(position[d] for d in s.dims), tuple(chunks[d] for d in s.dims))
             for s in owned
         )
         return cls(folder, block, tuple(work), sum(step.seconds(chunks) for step in owned))

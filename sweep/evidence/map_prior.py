@@ -69,26 +69,31 @@ def map_prior(
         sd, error = _scales(studies, sd)
         hyper = _normal_hyperprior(columns["mean"], error, sd, prior_mean, prior_sd, heterogeneity)
         atoms, tau = meta_analysis.normal_predictive(columns["mean"], error, hyper)
-        own = columns["mean"], *(columns["mean"] + special.ndtri([[0.025], [0.975]]) * error)
+        own = (
+            columns["mean"],
+            columns["mean"] + special.ndtri(0.025) * error,
+            columns["mean"] + special.ndtri(0.975) * error,
+        )
     nodes, mass = meta_analysis.tabulated(atoms)
     natural = special.expit if binary else np.asarray
     mean = float(mass @ natural(nodes))
     spread = math.sqrt(mass @ (natural(nodes) - mean) ** 2)
     mixture, gap = _reduce(binary, nodes, mass, meta_analysis.cdf(atoms, nodes), components)
     if len(studies.labels) == 1:
-        warn(
-            "One study says nothing of heterogeneity: the prior's width is set by the half-normal scale alone."
-        )
+        warn("One study says nothing of heterogeneity: the prior's width is set by the half-normal scale alone.")
     if gap > 0.02:
         warn(
-            f"The mixture's distribution function is off by up to {gap:.3f}. Ask for more components, or a smaller heterogeneity."
+            f"The mixture's distribution function is off by up to {gap:.3f}. "
+            "Ask for more components, or a smaller heterogeneity."
         )
     ess, moment_ess = _sample_sizes(binary, mixture, sd, spread)
     low, high = natural(meta_analysis.quantiles(atoms, [0.025, 0.975]))
     fields = ("weight", "a", "b") if binary else ("weight", "mean", "sd")
     description = (
-        f"The MAP prior of {len(studies.labels)} {'studies' if len(studies.labels) > 1 else 'study'} in {studies.source}, with the mean ~ N({hyper.mean:.6g}, "
-        f"{hyper.sd:.6g}²) and the heterogeneity ~ half-normal({hyper.heterogeneity:.6g}){' on the logit scale' * binary}. "
+        f"The MAP prior of {len(studies.labels)} {'studies' if len(studies.labels) > 1 else 'study'} in "
+        f"{studies.source}, with the mean ~ N({hyper.mean:.6g}, "
+        f"{hyper.sd:.6g}²) and the heterogeneity ~ "
+        f"half-normal({hyper.heterogeneity:.6g}){' on the logit scale' * binary}. "
         f"A mixture of {mixture.shape[1]} matches its distribution function within {gap:.2g}."
     )
     return MapPrior(
@@ -122,12 +127,7 @@ def _scales(studies: Studies, sd: float | None) -> tuple[float | None, Array]:
 
 
 def _normal_hyperprior(
-    means: Array,
-    error: Array,
-    sd: float | None,
-    mean: float | None,
-    mean_sd: float | None,
-    scale: float | None,
+    means: Array, error: Array, sd: float | None, mean: float | None, mean_sd: float | None, scale: float | None
 ) -> meta_analysis.Hyperprior:
     if scale is None:
         if sd is None:
@@ -138,9 +138,7 @@ def _normal_hyperprior(
         scale = sd / 2
     if mean_sd is None:  # flat in any unit and at any level
         centre = float(means.mean()) if mean is None else mean
-        return meta_analysis.Hyperprior(
-            centre, 1000 * max(scale, error.max(), np.abs(means - centre).max()), scale
-        )
+        return meta_analysis.Hyperprior(centre, 1000 * max(scale, error.max(), np.abs(means - centre).max()), scale)
     return meta_analysis.Hyperprior(mean or 0.0, mean_sd, scale)
 
 
@@ -151,18 +149,14 @@ def _reduce(binary: bool, nodes: Array, mass: Array, exact: Array, count: int | 
             nodes, mass, size
         )
         x = nodes[:, None]
-        each = (
-            special.betainc(first, second, special.expit(x)) if binary else special.ndtr((x - first) / second)
-        )
+        each = special.betainc(first, second, special.expit(x)) if binary else special.ndtr((x - first) / second)
         fits.append((mixture, float(np.abs(each @ share - exact).max())))
         if fits[-1][1] <= CLOSE_ENOUGH:
             break
     return min(fits, key=lambda fit: round(fit[1], 4))
 
 
-def _sample_sizes(
-    binary: bool, mixture: Array, sd: float | None, spread: float
-) -> tuple[float | None, float | None]:
+def _sample_sizes(binary: bool, mixture: Array, sd: float | None, spread: float) -> tuple[float | None, float | None]:
     twice, whole = np.hstack([mixture, mixture])[None].copy(), np.ones((1, 1))
     if binary:
         return elir.beta_ess(twice, mixture.shape[1], whole).item(), float(beta.moments(mixture)[1])

@@ -8,9 +8,7 @@ from typing import Any
 
 from sweep.files import untypeset
 
-_GROUPED = re.compile(
-    r"[+-]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}(?:(?P=mark)\d{3})*(?P<fraction>(?!(?P=mark))[.,]\d+)?"
-)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}(?:(?P=mark)\d{3})*(?P<fraction>(?!(?P=mark))[.,]\d+)?")
 _PLAIN = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|(?P<bare>[.,])\d+)(?:[eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])(?P<digits>\d{3})")
 
@@ -54,7 +52,8 @@ def _parsed(text: str, mark: str, whole: bool) -> float:
         if mark in (".", ",") or (whole and either["digits"] != "000"):
             return float(digits)
         raise ValueError(
-            f"could be {digits} or {float(text.replace(',', '.')):g}. Write it as {digits}, or add a 0 after the decimals"
+            f"could be {digits} or {float(text.replace(',', '.')):g}. "
+            f"Write it as {digits}, or add a 0 after the decimals"
         )
     if grouped := _GROUPED.fullmatch(text):
         return float(text.replace(grouped["mark"], "").replace(",", "."))

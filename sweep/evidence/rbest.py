@@ -23,9 +23,7 @@ def read_mixture(path: Path) -> tuple[str, list[dict[str, float]]]:
         meta, rows = document["meta"], document["comp"]
         endpoints = [endpoint for endpoint, form in _FORMS.items() if form[0] in meta["class"]]
         if not endpoints or "identity" not in meta.get("link", "identity"):
-            raise InputError(
-                f"{path} is not a normMix or a betaMix with the identity link, and only those are read."
-            )
+            raise InputError(f"{path} is not a normMix or a betaMix with the identity link, and only those are read.")
         fields = _FORMS[endpoints[0]][2]
         by_name = dict(zip(meta["dimnames"][0] if "dimnames" in meta else fields.values(), rows, strict=True))
         columns = zip(*(by_name[name] for name in fields.values()), strict=True)
@@ -39,9 +37,7 @@ def read_mixture(path: Path) -> tuple[str, list[dict[str, float]]]:
             "write_mix_json or with `trialsweep prior -o`."
         ) from None
     if 1e-6 < abs(total - 1) < 1e-3:  # RBesT rounds to four digits unless told otherwise
-        warn(
-            f"The weights in {path} sum to {total:.6g}, and were rescaled. Write it with more digits to avoid this."
-        )
+        warn(f"The weights in {path} sum to {total:.6g}, and were rescaled. Write it with more digits to avoid this.")
         components = [{**component, "weight": component["weight"] / total} for component in components]
     return endpoints[0], components
 
@@ -57,8 +53,5 @@ def mixture_json(endpoint: str, components: Sequence[Mapping[str, float]], sd: f
         "likelihood": [likelihood],
     }
     return (
-        json.dumps(
-            {"meta": meta, "comp": [[part[field] for part in components] for field in fields]}, indent=2
-        )
-        + "\n"
+        json.dumps({"meta": meta, "comp": [[part[field] for part in components] for field in fields]}, indent=2) + "\n"
     )

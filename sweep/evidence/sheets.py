@@ -4,7 +4,6 @@ import csv
 import io
 import warnings
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,39 +36,31 @@ def is_blank(cell: Any) -> bool:
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
-def _filled(rows: Iterator[tuple[int, Any]]) -> Iterator[tuple[int, list[Any]]]:
-    return ((number, list(cells)) for number, cells in rows if not all(map(is_blank, cells)))
-
-
 def _delimited(text: str, delimiter: str) -> Sheet:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    rows, fault = [], ""
+    sheet, number = Sheet([], delimiter), 1
     try:
-        for number, cells in _filled((reader.line_num, cells) for cells in reader):
-            inner = [line for cell in cells for line in cell.split("\n")[1:]]
-            if any(
-                line.count(delimiter) >= max(len(cells) - 1, 1) and any(map(str.isdigit, line))
-                for line in inner
-            ):
-                fault = f"row {number - len(inner)}: a quote is not closed, and swallows the rows below. Close or remove it."
-            elif len(rows) == MOST_ROWS:
-                fault = f"has more than {MOST_ROWS:,} rows. Is it the right file?"
-            if fault:
-                break
-            rows.append((number - len(inner), cells))
+        for cells in reader:
+            inner = (line for cell in cells for line in cell.split("\n")[1:])
+            if any(line.count(delimiter) >= max(len(cells) - 1, 1) and any(map(str.isdigit, line)) for line in inner):
+                return sheet._replace(
+                    fault=f"row {number}: a quote is not closed, and swallows the rows below. Close or remove it."
+                )
+            if len(sheet.rows) == MOST_ROWS:
+                return sheet._replace(fault=f"has more than {MOST_ROWS:,} rows. Is it the right file?")
+            if not all(map(is_blank, cells)):
+                sheet.rows.append((number, cells))
+            number = reader.line_num + 1
     except csv.Error as error:
-        fault = f"row {reader.line_num}: {error}. Save it again as CSV."
-    return Sheet(rows, delimiter, fault=fault)
+        return sheet._replace(fault=f"row {number}: {error}. Save it again as CSV.")
+    return sheet
 
 
 def _workbook(data: bytes, path: Path) -> list[Sheet]:
     import openpyxl
 
     try:
-        if (
-            sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist())
-            > 2 * LARGEST_FILE
-        ):
+        if sum(member.file_size for member in zipfile.ZipFile(io.BytesIO(data)).infolist()) > 2 * LARGEST_FILE:
             raise InputError(
                 f"{path} unpacks to more than the limit of {2 * LARGEST_FILE // 10**6} MB. Save the table alone."
             )
@@ -78,13 +69,11 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
             sheets = []
             for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some writers understate them, which would drop rows
-                sheets.append(
-                    Sheet(list(_filled(enumerate(sheet.iter_rows(values_only=True), 1))), name=sheet.title)
-                )
+                rows = enumerate(sheet.iter_rows(values_only=True), 1)
+                filled = [(number, list(cells)) for number, cells in rows if not all(map(is_blank, cells))]
+                sheets.append(Sheet(filled, name=sheet.title))
             return sheets
     except InputError:
         raise
     except Exception as error:  # a broken workbook fails in as many ways as its XML has parts
-        raise InputError(
-            f"{path} is not a readable .xlsx workbook ({type(error).__name__}). Save it again."
-        ) from None
+        raise InputError(f"{path} is not a readable .xlsx workbook ({type(error).__name__}). Save it again.") from None

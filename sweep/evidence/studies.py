@@ -61,9 +61,7 @@ def read_studies(path: Path) -> Studies:
     if not found:
         raise InputError(f"{path} has no header row with the columns {_FORMS}. Name the columns so.")
     if len(found) > 1 and found[0][0].name:
-        raise InputError(
-            f"{path} has studies on several sheets ({', '.join(s.name for s, _ in found)}). Keep one."
-        )
+        raise InputError(f"{path} has studies on several sheets ({', '.join(s.name for s, _ in found)}). Keep one.")
     sheet, index = found[0]
     if sheet.fault:
         raise InputError(f"{path} {sheet.fault}")
@@ -71,18 +69,12 @@ def read_studies(path: Path) -> Studies:
 
 
 def studies_from_records(records: Any, field: str) -> Studies:
-    if (
-        not isinstance(records, list)
-        or not records
-        or not all(isinstance(record, dict) for record in records)
-    ):
+    if not isinstance(records, list) or not records or not all(isinstance(record, dict) for record in records):
         raise InputError(
             f"{field} must be the path of a table, or a list of studies such as {{ responders = 9, n = 39 }}."
         )
     header = list(dict.fromkeys(key for record in records for key in record))
-    sheet = Sheet(
-        [(0, header), *((i + 1, [record.get(key) for key in header]) for i, record in enumerate(records))]
-    )
+    sheet = Sheet([(0, header), *((i + 1, [record.get(key) for key in header]) for i, record in enumerate(records))])
     if _header(sheet) != 0:
         raise InputError(f"{field} has the keys {', '.join(header)}. Give {_FORMS}.")
     return _studies(sheet, field, "the spec")
@@ -101,25 +93,21 @@ def _places(header: list[Any], where: str) -> dict[str, int]:
     if {"mean", "responders"} <= places.keys():
         raise InputError(f"{where} has both means and responders. Remove the column that is not the outcome.")
     return {
-        column: place
-        for column, place in places.items()
-        if "responders" not in places or column not in ("se", "sd")
+        column: place for column, place in places.items() if "responders" not in places or column not in ("se", "sd")
     }
 
 
 def _studies(sheet: Sheet, where: str, source: str) -> Studies:
     (header_row, header), *rows = sheet.rows
     if not 1 <= len(rows) <= MOST_STUDIES:
-        raise InputError(
-            f"{where} has {len(rows)} rows below its header. Give from 1 to {MOST_STUDIES} studies."
-        )
+        raise InputError(f"{where} has {len(rows)} rows below its header. Give from 1 to {MOST_STUDIES} studies.")
     places = _places(header, f"{where} row {header_row}")
     label_place = places.pop("study", None)
     width = max(place for place, cell in enumerate(header) if not is_blank(cell)) + 1
     mark = numerals.decimal_mark(
         (cell for _, cells in rows for i, cell in enumerate(cells) if i in places.values()), sheet.delimiter
     )
-    labels, values = [], []
+    labels, values = list[str](), []
     for number, cells in rows:
         if sheet.delimiter == "," and not all(map(is_blank, cells[len(header) :] or cells[width:])):
             raise InputError(
@@ -128,25 +116,17 @@ def _studies(sheet: Sheet, where: str, source: str) -> Studies:
             )
         cells = cells + [None] * (width - len(cells))
         label = (
-            ""
-            if label_place is None or is_blank(cells[label_place])
-            else untypeset(str(cells[label_place])).strip()
+            "" if label_place is None or is_blank(cells[label_place]) else untypeset(str(cells[label_place])).strip()
         )
         if _TOTAL.fullmatch(re.sub(r"[^\w ]", "", label or str(cells[0])).strip()):
-            raise InputError(
-                f"{where} row {number} looks like a total, not a study. Remove it, or rename the study."
-            )
+            raise InputError(f"{where} row {number} looks like a total, not a study. Remove it, or rename the study.")
         labels.append(label or f"study {len(labels) + 1}")
-        values.append(
-            _row({column: cells[place] for column, place in places.items()}, mark, f"{where} row {number}")
-        )
+        values.append(_row({column: cells[place] for column, place in places.items()}, mark, f"{where} row {number}"))
     columns = {column: np.array([row[column] for row in values]) for column in places}
     if len(set(labels)) < len(labels):
         warn(f"{where} names a study more than once. Every row counts as a study of its own.")
     if "n" in columns and len(rows) > 2 and 2 * columns["n"][-1] == columns["n"].sum():
-        warn(
-            f"{where} row {rows[-1][0]} has as many patients as all other rows together. If it is a total, remove it."
-        )
+        warn(f"{where} row {rows[-1][0]} has as many patients as all other rows together. If it is a total, remove it.")
     return Studies(source, tuple(labels), columns)
 
 
@@ -154,9 +134,7 @@ def _row(cells: Mapping[str, Any], mark: str, where: str) -> dict[str, float]:
     row = {}
     for column, cell in cells.items():
         if is_blank(cell):
-            raise InputError(
-                f"{where}: {column} is empty. Fill it in, or remove the row if it is not a study."
-            )
+            raise InputError(f"{where}: {column} is empty. Fill it in, or remove the row if it is not a study.")
         try:
             row[column] = numerals.number(cell, mark, whole=column in ("n", "responders"))
         except ValueError as cause:

@@ -33,11 +33,7 @@ class Calculation:
     def __call__(self, cells: Axes) -> Results:
         """Arrays that run over `cells` (vectors, in the family's order) in C order."""
         family, settings = families()[self.family], self.settings
-        rows = product(
-            {name: cells[name] for name in family.names(Role.SCENARIO, Role.SIZE) if name in cells}
-        )
+        rows = product({name: cells[name] for name in family.names(Role.SCENARIO, Role.SIZE) if name in cells})
         model = model_of(family, settings, rows, cells["weight"])
-        engine = (
-            Simulation(model, settings.draws, settings.seed) if settings.engine == "simulation" else model
-        )
+        engine = Simulation(model, settings.draws, settings.seed) if settings.engine == "simulation" else model
         return getattr(engine, self.method)(cells.get("theta", np.zeros(1)), cells.get("drift", np.zeros(1)))

@@ -6,7 +6,7 @@ from sweep.errors import InputError, warn
 from sweep.families.declaration import Array, Axes, Settings
 
 FARTHEST = 1e6
-"""The most standard deviations between two locations, and the largest ratio of two scales."""
+"""The most standard deviations between two locations, and the root of the largest ratio of two scales."""
 
 
 def corners(axes: Axes) -> dict[str, Array]:
@@ -45,28 +45,33 @@ def check_points(settings: Settings, axes: Axes) -> None:
             )
 
 
-def check_scale(settings: Settings, axes: Axes) -> None:
-    """Numbers absurdly out of scale with sd are a slip of units, and would be lost to rounding."""
-    sd, span = (float(axes["sd"].min()), float(axes["sd"].max())), {}
-    origin = float(axes["threshold"].mean())
-    for name in ("threshold", "theta", "target_effect", "drift", "external_mean"):
-        # A control arm's level does not matter, only differences from it.
-        if name in axes and not (name == "external_mean" and "drift" in axes):
-            centre = 0.0 if "drift" in axes else origin
-            span[f"grid.{name}"] = float(axes[name].flat[np.abs(axes[name] - centre).argmax()]), centre
-    for field, (value, centre) in span.items():
-        if abs(value - centre) > FARTHEST * sd[0]:
-            raise InputError(
-                f"{field} = {value:g} is more than {FARTHEST:,.0f} times sd = {sd[0]:g} away from {centre:g}. "
-                "Give both in the same unit."
-            )
+def check_scale(settings: Settings, axes: Axes, *, levels: tuple[str, ...]) -> None:
+    """Numbers absurdly out of scale with sd are a slip of units, and would be lost to rounding.
+
+    `levels` names the entries and priors that lie on the outcome's own scale; the others are differences.
+    """
+    least, most = float(axes["sd"].min()), float(axes["sd"].max())
+    names = ("threshold", "external_mean", "theta", "target_effect", "drift")
+    found = [
+        (name, f"grid.{name}", end) for name in names if name in axes for end in (axes[name].min(), axes[name].max())
+    ]
     for key, prior in settings.priors.items():
-        for part in [] if isinstance(prior, dict) else prior:
-            if not sd[1] / FARTHEST**2 <= part["sd"] <= sd[0] * FARTHEST**2:
+        for part in [prior] if isinstance(prior, dict) else prior:
+            field = "point" if "point" in part else "mean"
+            found.append((key, f"priors.{key}: {field}", part[field]))
+            if "sd" in part and not most / FARTHEST**2 <= part["sd"] <= least * FARTHEST**2:
                 raise InputError(
-                    f"priors.{key}: sd = {part['sd']:g} is out of all scale with grid.sd = {sd[0]:g}. "
+                    f"priors.{key}: sd = {part['sd']:g} is out of all scale with grid.sd = {least:g}. "
                     "Give both in the same unit; for a single value, use a point."
                 )
+    level = next(value for name, _, value in found if name in levels)
+    for name, field, value in found:
+        centre = level if name in levels else 0.0
+        if abs(value - centre) > FARTHEST * least:
+            raise InputError(
+                f"{field} = {value:g} is more than {FARTHEST:,.0f} times sd = {least:g} away from {centre:g}. "
+                "Give both in the same unit."
+            )
 
 
 def check_rate(what: str, rate: Array | float, remedy: str, *, strict: bool = False) -> None:
@@ -79,9 +84,7 @@ def check_rate(what: str, rate: Array | float, remedy: str, *, strict: bool = Fa
 
 def low_shapes(settings: Settings) -> list[float]:
     parts = (part for key in ("informative", "vague") for part in settings.priors.get(key, []))
-    return [
-        min(part["a"], part["b"]) for part in parts if part["weight"] > 0 and (part["a"], part["b"]) != (1, 1)
-    ]
+    return [min(part["a"], part["b"]) for part in parts if part["weight"] > 0 and (part["a"], part["b"]) != (1, 1)]
 
 
 def check_beta_ess(settings: Settings, axes: Axes) -> None:

@@ -20,9 +20,7 @@ PRIORS = ("informative", "vague", "treatment", "null", "alternative")
 TARGET_EFFECT = Parameter("target_effect", "centre of the alternative sampling prior", optional=True)
 N_CONTROL = registry.patients("n_control", "concurrent controls")
 N_TREATED = replace(registry.patients("n_treated", "treated patients"), optional=True)
-ALLOCATION = Parameter(
-    "allocation", "treated patients per control", Role.SIZE, optional=True, low=0, closed=False
-)
+ALLOCATION = Parameter("allocation", "treated patients per control", Role.SIZE, optional=True, low=0, closed=False)
 WEIGHT = replace(registry.WEIGHT, words={registry.ESS_RULE: registry.ESS_RULE})
 DRIFT = Parameter("drift", "true control mean minus the informative prior's mean", Role.TRUTH, default=0.0)
 THETA = replace(registry.THETA, long_name="true effect (treated minus control)")
@@ -62,18 +60,14 @@ class Hybrid(Model):
     def sizes(rows: Axes) -> Results:
         control = rows["n_control"]
         # 1.1 × 50 is a hair above 55 in floating point, and must not round up to 56.
-        treated = (
-            rows["n_treated"] if "n_treated" in rows else np.ceil(rows["allocation"] * control * (1 - 1e-14))
-        )
+        treated = rows["n_treated"] if "n_treated" in rows else np.ceil(rows["allocation"] * control * (1 - 1e-14))
         return {"n_control": control, "n_treated": treated, "n_total": control + treated}
 
     @cached_property
     def setting(self) -> Array:
         """(R, 5): n_control, n_treated, the threshold, the cutoff and its normal quantile."""
         control, treated, _ = self.sizes(self.rows).values()
-        return np.stack(
-            [control, treated, self.threshold, self.rows["cutoff"], special.ndtri(self.rows["cutoff"])], 1
-        )
+        return np.stack([control, treated, self.threshold, self.rows["cutoff"], special.ndtri(self.rows["cutoff"])], 1)
 
     @cached_property
     def effect_origin(self) -> Array:  # type: ignore[override]
@@ -99,9 +93,7 @@ class Hybrid(Model):
                 which.ravel() == index,
             )
             least_from_here = np.minimum.accumulate(np.where(np.isnan(ess), np.inf, ess)[::-1])[::-1]
-            below = np.searchsorted(
-                least_from_here, limit[rows] * (1 - 1e-12)
-            )  # an ESS at the limit is not below it
+            below = np.searchsorted(least_from_here, limit[rows] * (1 - 1e-12))  # an ESS at the limit is not below it
             result[rows, 0] = _RULE_WEIGHTS[np.maximum(below - 1, 0)]
         return result
 
@@ -110,9 +102,7 @@ class Hybrid(Model):
             return self.given_sampling(given, lower, upper)
         if key == "null":
             return Sampling(None, self.informative, lower, upper, of_treated=True)
-        return Sampling(
-            None, self.outcome.shifted(self.informative, self.centre + self.target()), lower, upper, True
-        )
+        return Sampling(None, self.outcome.shifted(self.informative, self.centre + self.target()), lower, upper, True)
 
     @staticmethod
     def treated_mean(control: Array, effect: Array) -> Array:
@@ -158,13 +148,9 @@ class Hybrid(Model):
             return np.round(self.sign * (control.T - self.centre).T, 12) * self.outcome.unit[:, None] + 0.0
 
         # The rate is smooth on the scale of one standard error of all patients together.
-        steps = (
-            2 * (high - low) * np.sqrt(self.setting[:, :2].sum(axis=1)) / self.outcome.spread(np.full(1, 0.1))
-        )
+        steps = 2 * (high - low) * np.sqrt(self.setting[:, :2].sum(axis=1)) / self.outcome.spread(np.full(1, 0.1))
         where, worst = maximise(rate, low, high, self.weight.shape[1], int(steps.max()) + 8)
-        limits = np.broadcast_to(
-            np.sort(drift(np.stack([low, high], axis=1))).T[..., None], (2, *worst.shape)
-        )
+        limits = np.broadcast_to(np.sort(drift(np.stack([low, high], axis=1))).T[..., None], (2, *worst.shape))
         return {
             "frequentist_type1_error": worst,
             "worst_drift": drift(where),
@@ -176,19 +162,13 @@ class Hybrid(Model):
         """The z-test at the design's allocation, with the variances at the border taken at the pooled mean."""
         ratio = self.rows.get("allocation", self.setting[:, 1] / self.setting[:, 0])
         target = np.where(self.target() < self.threshold, self.target(), np.nan)
-        control = (
-            self.outcome.standard(self.rows["external_mean"]) if "external_mean" in self.rows else self.centre
-        )
+        control = self.outcome.standard(self.rows["external_mean"]) if "external_mean" in self.rows else self.centre
         pooled = control + ratio * (target - self.threshold) / (1 + ratio)
 
         def error(control: Array, effect: Array) -> Array:
-            return np.hypot(
-                self.outcome.spread(control), self.outcome.spread(control + effect) / np.sqrt(ratio)
-            )
+            return np.hypot(self.outcome.spread(control), self.outcome.spread(control + effect) / np.sqrt(ratio))
 
-        z = special.ndtri(power) * error(control, target) - special.ndtri(alpha) * error(
-            pooled, self.threshold
-        )
+        z = special.ndtri(power) * error(control, target) - special.ndtri(alpha) * error(pooled, self.threshold)
         n_control = np.maximum(np.ceil((np.maximum(z, 0) / (target - self.threshold)) ** 2), 1)
         sizes = self.sizes({"n_control": n_control, "allocation": ratio})
         return {
@@ -199,19 +179,13 @@ class Hybrid(Model):
 
     def draw_data(self, r: int, control: Array, effect: Array, rng: np.random.Generator) -> Data:
         truths = self.outcome.possible(control), self.outcome.possible(control + effect)
-        return tuple(
-            self.outcome.draw(truth, n, rng) for truth, n in zip(truths, self.setting[r], strict=False)
-        )
+        return tuple(self.outcome.draw(truth, n, rng) for truth, n in zip(truths, self.setting[r], strict=False))
 
     def posteriors(self, r: int, data: Data) -> tuple[Parts, Array, Array]:
         """The control posterior's parts and its components (2, M, K); the treated's shares and components (3, M, J)."""
         log_mass, *control = self.outcome.update(self.prior[r], self.setting[r, 0], data[0])
         log_treated, *treated = self.outcome.update(self.treatment[r], self.setting[r, 1], data[1])
-        return (
-            parts(log_mass, self.split),
-            np.stack(control),
-            np.stack([normalised(log_treated)[1], *treated]),
-        )
+        return (parts(log_mass, self.split), np.stack(control), np.stack([normalised(log_treated)[1], *treated]))
 
     def evidence(self, r: int, data: Data, threshold: float) -> Evidence:
         posterior, control, treated = self.posteriors(r, data)
@@ -249,9 +223,7 @@ def check(settings: Settings, axes: Axes, *, largest_arm: int) -> None:
         )
     if "alternative" not in settings.priors:
         if "target_effect" not in axes:
-            raise InputError(
-                "grid.target_effect is missing. Give the effect (treated minus control) to power for."
-            )
+            raise InputError("grid.target_effect is missing. Give the effect (treated minus control) to power for.")
         checks.warn_if_reversed(settings, "target_effect", ends["target_effect"], ends["threshold"])
     elif "target_effect" in axes:
         warn("grid.target_effect is not used, because priors.alternative replaces it.")

@@ -76,16 +76,11 @@ class HybridBinary(hybrid.Hybrid):
                 for p, true in enumerate(effect[r]):
                     chance = chance_c[c, p] * chance_t[t, p]
                     covers = (lower <= true) & (true <= upper)
-                    result[:, r, i, p] = [
-                        np.average(values, weights=chance) for values in (lower, upper, covers)
-                    ]
+                    result[:, r, i, p] = [np.average(values, weights=chance) for values in (lower, upper, covers)]
         return result
 
     def draw_truth(self, r: int, key: str, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        side, rows = (
-            SIDES[key],
-            [0, 1, 2] if SIDES[key] > 0 else [0, 2, 1],
-        )  # the alternative is drawn mirrored
+        side, rows = (SIDES[key], [0, 1, 2] if SIDES[key] > 0 else [0, 2, 1])  # the alternative is drawn mirrored
         control, treated = self.informative[r, rows], self.sampling(key).mixture[r, rows]
         threshold = side * self.threshold[r]
         rule = hybrid_binary.overlap(control, treated, 0, threshold, finer=40)
@@ -97,9 +92,7 @@ class HybridBinary(hybrid.Hybrid):
         tails = special.betainc(b_t, a_t, self.outcome.possible(1 - x - threshold))
         cumulative = (share_t * tails).cumsum(axis=0)
         j = (rng.random(count) * cumulative[-1] > cumulative).sum(axis=0)
-        y = 1 - special.betaincinv(
-            treated[2, j], treated[1, j], tails[j, np.arange(count)] * rng.random(count)
-        )
+        y = 1 - special.betaincinv(treated[2, j], treated[1, j], tails[j, np.arange(count)] * rng.random(count))
         return x if side > 0 else 1 - x, side * (y - x)
 
     def probabilities(self, r: int, data: Data, threshold: float, control: Array, treated: Array) -> Array:
@@ -139,14 +132,10 @@ def _check(settings: Settings, axes: Axes) -> None:
         checks.check_rate(what, control + ends["theta"], "Narrow theta or drift.")
     if "alternative" not in settings.priors:
         what = f"grid.target_effect: the target rate ({prior} + target_effect)"
-        checks.check_rate(
-            what, mean + ends["target_effect"], "Give a smaller difference of rates.", strict=True
-        )
+        checks.check_rate(what, mean + ends["target_effect"], "Give a smaller difference of rates.", strict=True)
     for key, point in checks.points(settings).items():
         checks.check_rate(
-            f"priors.{key}.point: the true treated rate ({prior} + point)",
-            mean + point,
-            "Give a difference of rates.",
+            f"priors.{key}.point: the true treated rate ({prior} + point)", mean + point, "Give a difference of rates."
         )
     if "intervals" in settings.outputs:
         control, treated, _ = HybridBinary.sizes(ends).values()
@@ -188,12 +177,7 @@ FAMILY = Family(
     ),
     variables=hybrid.VARIABLES,
     priors=hybrid.PRIORS,
-    checks=(
-        partial(hybrid.check, largest_arm=LARGEST_ARM),
-        _check,
-        checks.check_points,
-        checks.check_beta_ess,
-    ),
+    checks=(partial(hybrid.check, largest_arm=LARGEST_ARM), _check, checks.check_points, checks.check_beta_ess),
     seconds=_seconds,
     size_limit=1_000,
     model=HybridBinary,

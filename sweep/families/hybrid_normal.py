@@ -28,23 +28,14 @@ class HybridNormal(hybrid.Hybrid):
         return component(0.0, 100.0, self.count)
 
     def given_sampling(self, given: Components, lower: Array, upper: Array) -> Sampling:
-        return Sampling(
-            None, Normal(self.sign, self.effect_origin, self.outcome.unit).mixture(given), lower, upper
-        )
+        return Sampling(None, Normal(self.sign, self.effect_origin, self.outcome.unit).mixture(given), lower, upper)
 
     def _joint(self, prior: Sampling) -> Array:
         """(R, 6, K): weights, the means of θ_C and δ, their variances and their covariance."""
         share, mean, sd = np.moveaxis(self.informative, 1, 0)[..., None]
         own_share, own_mean, own_sd = np.moveaxis(prior.mixture, 1, 0)[:, :, None]
         tied = float(prior.of_treated)  # then δ is the mixture's variable less θ_C
-        fields = (
-            share * own_share,
-            mean,
-            own_mean - tied * mean,
-            sd**2,
-            own_sd**2 + tied * sd**2,
-            -tied * sd**2,
-        )
+        fields = (share * own_share, mean, own_mean - tied * mean, sd**2, own_sd**2 + tied * sd**2, -tied * sd**2)
         return np.stack(np.broadcast_arrays(*fields), axis=1).reshape(self.count, 6, -1)
 
     def averages(self, priors: dict[str, Sampling]) -> Results:
@@ -64,9 +55,7 @@ class HybridNormal(hybrid.Hybrid):
     def _families(self) -> tuple[Array, Array]:
         control = normal_families(self.prior, self.split, self.setting[:, 0], self.weight)
         whole = np.ones((self.count, 1))
-        return control, normal_families(self.treatment, self.treatment.shape[2], self.setting[:, 1], whole)[
-            :, 0
-        ]
+        return control, normal_families(self.treatment, self.treatment.shape[2], self.setting[:, 1], whole)[:, 0]
 
     def expected_hulls(self, control: Array, effect: Array) -> Array:
         return expected_difference_hulls(*self._families(), self.setting[:, :2] ** -0.5, control, effect)
@@ -78,15 +67,11 @@ class HybridNormal(hybrid.Hybrid):
         a, b = (prior.lower[r] - effect) / sd, (prior.upper[r] - effect) / sd
         k = draws.draw_index(np.log(share) + draws.log_mass_between(a, b), count, rng)
         z, own = draws.draw_between(a[k], b[k], rng), np.sqrt(v_control - covariance**2 / v_effect)
-        return control[k] + (covariance / sd)[k] * z + own[k] * rng.standard_normal(count), effect[k] + sd[
-            k
-        ] * z
+        return control[k] + (covariance / sd)[k] * z + own[k] * rng.standard_normal(count), effect[k] + sd[k] * z
 
     def probabilities(self, r: int, data: Data, threshold: float, control: Array, treated: Array) -> Array:
         (mean_c, sd_c), (share, mean_t, sd_t) = control[..., None], treated[:, :, None]
-        return (share * special.ndtr((threshold + mean_c - mean_t) / np.hypot(sd_c[:1], sd_t[:1]))).sum(
-            axis=-1
-        )
+        return (share * special.ndtr((threshold + mean_c - mean_t) / np.hypot(sd_c[:1], sd_t[:1]))).sum(axis=-1)
 
     def hull(self, r: int, i: int, data: Data) -> Array:
         control, treated = self._families()
@@ -123,7 +108,7 @@ FAMILY = Family(
     variables=hybrid.VARIABLES,
     priors=hybrid.PRIORS,
     checks=(
-        checks.check_scale,
+        partial(checks.check_scale, levels=("external_mean", "informative", "vague", "treatment")),
         partial(hybrid.check, largest_arm=registry.MAX_PATIENTS),
         checks.check_points,
     ),

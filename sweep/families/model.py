@@ -93,11 +93,7 @@ class Model(ABC):
     @cached_property
     def informative(self) -> Array:
         given = self.given("informative")
-        return (
-            self.outcome.external(self.rows["external_mean"], self.rows["n_external"])
-            if given is None
-            else given
-        )
+        return self.outcome.external(self.rows["external_mean"], self.rows["n_external"]) if given is None else given
 
     @cached_property
     def prior(self) -> Array:
@@ -113,9 +109,7 @@ class Model(ABC):
     def weight(self) -> Array:
         if self._given_weight is None:
             return self.weight_by_rule()
-        return np.broadcast_to(self._given_weight, (self.count, self._given_weight.shape[-1])).astype(
-            float, order="C"
-        )
+        return np.broadcast_to(self._given_weight, (self.count, self._given_weight.shape[-1])).astype(float, order="C")
 
     def sampling(self, key: str) -> Sampling:
         given, far = self.settings.priors.get(key), np.full(self.count, np.inf)
@@ -145,21 +139,12 @@ class Model(ABC):
         unit = self.outcome.unit[:, None, None]
         bias *= self.sign * unit
         mse *= unit**2
-        return {
-            "posterior_mean": bias + np.tile(theta, len(drift)),
-            "bias": bias,
-            "mse": mse,
-            "posterior_weight": kept,
-        }
+        return {"posterior_mean": bias + np.tile(theta, len(drift)), "bias": bias, "mse": mse, "posterior_weight": kept}
 
     def intervals(self, theta: Array, drift: Array) -> Results:
         lower, upper, coverage = self.expected_hulls(*self.truth(theta, drift))
         lower, upper = (lower, upper) if self.sign > 0 else (upper, lower)
-        return {
-            "hpd_lower": self.natural_effect(lower),
-            "hpd_upper": self.natural_effect(upper),
-            "coverage": coverage,
-        }
+        return {"hpd_lower": self.natural_effect(lower), "hpd_upper": self.natural_effect(upper), "coverage": coverage}
 
     def costs(self, drift_range: tuple[float, float] | None) -> Results:
         """What is shown (R, W) wherever a design is."""
@@ -200,9 +185,7 @@ class Model(ABC):
     def default_vague(self) -> Array: ...
 
     @abstractmethod
-    def sampling_mixture(
-        self, key: str, given: Components | None, lower: Array, upper: Array
-    ) -> Sampling: ...
+    def sampling_mixture(self, key: str, given: Components | None, lower: Array, upper: Array) -> Sampling: ...
 
     @abstractmethod
     def averages(self, priors: dict[str, Sampling]) -> Results:

@@ -141,9 +141,7 @@ class Normal(Outcome):
 
     def components(self, mixture: Array) -> Components:
         origin, unit = self.origin[0], self.unit[0]
-        return [
-            {"weight": w, "mean": origin + self.sign * unit * m, "sd": unit * s} for w, m, s in mixture[0].T
-        ]
+        return [{"weight": w, "mean": origin + self.sign * unit * m, "sd": unit * s} for w, m, s in mixture[0].T]
 
     def shifted(self, mixture: Array, mean: Array) -> Array:
         result = mixture.copy()

@@ -37,9 +37,7 @@ def variables(*, decision: set[str], sizes: set[str]) -> dict[str, Variable]:
             "operating",
             _CURVES | {"target_effect"},
         ),
-        Variable(
-            "power", "power, averaged over the alternative sampling prior", "operating", "operating", _CURVES
-        ),
+        Variable("power", "power, averaged over the alternative sampling prior", "operating", "operating", _CURVES),
         Variable("rejection_rate", "probability of rejecting the null", "operating", "rejection", _SAMPLING),
         Variable(
             "prior_ess",
@@ -54,12 +52,8 @@ def variables(*, decision: set[str], sizes: set[str]) -> dict[str, Variable]:
         Variable("bias", "bias of the posterior mean", "estimation", "estimation", estimate),
         Variable("mse", "mean squared error of the posterior mean", "estimation", "estimation", estimate),
         Variable("posterior_weight", "expected posterior weight", "estimation", "estimation", estimate),
-        Variable(
-            "hpd_lower", "expected lower end of the 95% HPD interval", "intervals", "intervals", estimate
-        ),
-        Variable(
-            "hpd_upper", "expected upper end of the 95% HPD interval", "intervals", "intervals", estimate
-        ),
+        Variable("hpd_lower", "expected lower end of the 95% HPD interval", "intervals", "intervals", estimate),
+        Variable("hpd_upper", "expected upper end of the 95% HPD interval", "intervals", "intervals", estimate),
         Variable("coverage", "coverage of the 95% HPD interval", "intervals", "intervals", estimate),
     ]
     return {variable.name: variable for variable in listed}

@@ -29,7 +29,7 @@ class Simulation:
         self.ess = model.ess
 
     def operating(self, theta: Array, drift: Array) -> Results:
-        model, results = self.model, {}
+        model, results = self.model, Results()
         for name, key in (("type1_error", "null"), ("power", "alternative")):
             point, rates = model.sampling(key).point, []
             for r in range(model.count):

@@ -45,9 +45,7 @@ class SingleArm(Model):
     def sampling_mixture(self, key: str, given: Components | None, lower: Array, upper: Array) -> Sampling:
         if given is not None:
             return Sampling(None, self.outcome.mixture(given), lower, upper)
-        mixture = (
-            self.outcome.shifted(self.informative, self.threshold) if key == "null" else self.informative
-        )
+        mixture = self.outcome.shifted(self.informative, self.threshold) if key == "null" else self.informative
         return Sampling(None, mixture, lower, upper)
 
     @staticmethod
@@ -81,9 +79,7 @@ class SingleArm(Model):
         return (self.outcome.draw(effect, self.n[r], rng),)
 
     def evidence(self, r: int, data: Data, threshold: float) -> Evidence:
-        values, which = (
-            np.unique(data[0], return_inverse=True) if self.outcome.discrete else (data[0], slice(None))
-        )
+        values, which = np.unique(data[0], return_inverse=True) if self.outcome.discrete else (data[0], slice(None))
         log_mass, first, second = self.outcome.update(self.prior[r], self.n[r], values)
         posterior = parts(log_mass, self.split)
         probability = posterior.average(self.outcome.cdf(first, second, threshold))

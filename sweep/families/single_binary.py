@@ -63,10 +63,8 @@ class SingleBinary(single_arm.SingleArm):
         return result
 
     def without_borrowing(self, alpha: float, power: float) -> Results:
-        pairs, which = np.unique(
-            np.stack([self.threshold, self.target()], axis=1), axis=0, return_inverse=True
-        )
-        sizes = np.array([single_binary.exact_test_size(*pair, alpha, power) for pair in pairs])
+        pairs, which = np.unique(np.stack([self.threshold, self.target()], axis=1), axis=0, return_inverse=True)
+        sizes = np.array([single_binary.exact_test_size(border, target, alpha, power) for border, target in pairs])
         return {"n_frequentist": sizes[which.ravel()]}
 
     def draw_truth(self, r: int, key: str, count: int, rng: np.random.Generator) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """A single arm with a normal outcome: sections 2 and 3 of Murasaki et al."""
 
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import special
@@ -52,9 +52,7 @@ class SingleNormal(single_arm.SingleArm):
     @cached_property
     def critical(self) -> Array:
         cutoff = self.rows["cutoff"]
-        return single_normal.critical_values(
-            self.prior, self.split, self.n, self.weight, cutoff, special.ndtri(cutoff)
-        )
+        return single_normal.critical_values(self.prior, self.split, self.n, self.weight, cutoff, special.ndtri(cutoff))
 
     def critical_value(self) -> Array:
         return self.natural_effect(self.critical)
@@ -120,23 +118,20 @@ FAMILY = Family(
         registry.THRESHOLD,
         registry.CUTOFF,
         Parameter(
-            "variance_factor",
-            "variance factor k of psioda-ibrahim",
-            default=1.0,
-            low=0,
-            high=1e12,
-            closed=False,
+            "variance_factor", "variance factor k of psioda-ibrahim", default=1.0, low=0, high=1e12, closed=False
         ),
-        Parameter(
-            "truncation_ratio", "truncation ratio K of psioda-ibrahim", default=2.0, low=1, closed=False
-        ),
+        Parameter("truncation_ratio", "truncation ratio K of psioda-ibrahim", default=2.0, low=1, closed=False),
         single_arm.N_CURRENT,
         registry.WEIGHT,
         registry.THETA,
     ),
     variables=single_arm.variables("observed mean at which the trial just rejects", decision={"cutoff"}),
     priors=single_arm.PRIORS,
-    checks=(checks.check_scale, _check, checks.check_points),
+    checks=(
+        partial(checks.check_scale, levels=("threshold", "external_mean", "theta", *single_arm.PRIORS)),
+        _check,
+        checks.check_points,
+    ),
     seconds=_seconds,
     size_limit=100_000,
     model=SingleNormal,

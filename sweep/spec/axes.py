@@ -75,9 +75,7 @@ def _value(parameter: Parameter, given: Any, field: str) -> Any:
             return int(given) if parameter.whole else float(given) + 0.0  # no negative zero
     hint = ""
     if isinstance(given, str):
-        hint = (
-            " Write a number without quotes." if parameter.numeric else f" {suggest(given, parameter.words)}"
-        )
+        hint = " Write a number without quotes." if parameter.numeric else f" {suggest(given, parameter.words)}"
     raise InputError(f"{field} = {shown(given)} is not allowed: it must be {parameter.domain()}.{hint}")
 
 

@@ -35,18 +35,14 @@ def variables(spec: Spec) -> Iterator[Variable]:
         yield variable
         if simulation and variable.simulated:
             yield replace(
-                variable,
-                name=f"{variable.name}_se",
-                long_name=f"simulation standard error of {variable.name}",
+                variable, name=f"{variable.name}_se", long_name=f"simulation standard error of {variable.name}"
             )
 
 
 def _steps(spec: Spec) -> Iterator[Step]:
     family, groups = spec.family, dict[tuple[str, tuple[str, ...]], list[Variable]]()
     for variable in variables(spec):
-        dims = tuple(
-            name for name, values in spec.axes.items() if values.ndim and name not in variable.ignores
-        )
+        dims = tuple(name for name, values in spec.axes.items() if values.ndim and name not in variable.ignores)
         groups.setdefault((variable.method, dims), []).append(variable)
     for (method, dims), members in groups.items():
         rows = tuple(dim for dim in dims if dim in family.names(Role.SCENARIO, Role.SIZE))
@@ -77,24 +73,16 @@ def _digest(value: Any) -> str:
 
 def plan_of(spec: Spec) -> Plan:
     steps, document = tuple(_steps(spec)), spec.document
-    sizes = {
-        name: len(values) for name, values in spec.axes.items() if any(name in step.dims for step in steps)
-    }
+    sizes = {name: len(values) for name, values in spec.axes.items() if any(name in step.dims for step in steps)}
     coordinates = {
         parameter.name: {"long_name": parameter.long_name}
         for parameter in spec.family.parameters
         if parameter.name in spec.axes and not (parameter.role is Role.WEIGHT and has_rule(spec))
     }
     # A range and the list of its values are the same spec; the title and the chunks change no number.
-    identity = {
-        key: _digest(value) for key, value in document.items() if key not in ("title", "chunks", "grid")
-    }
+    identity = {key: _digest(value) for key, value in document.items() if key not in ("title", "chunks", "grid")}
     identity |= {f"grid.{name}": _digest(values.tolist()) for name, values in spec.axes.items()}
-    attrs = {
-        "title": document["title"],
-        "spec": json.dumps(document),
-        "versions": json.dumps(software_versions()),
-    }
+    attrs = {"title": document["title"], "spec": json.dumps(document), "versions": json.dumps(software_versions())}
     attrs |= {"prior_source": spec.prior_source} if spec.prior_source else {}
     layout = choose_layout(steps, sizes, spec.chunks, set(spec.family.names(Role.TRUTH)))
     return Plan(spec.axes, coordinates, steps, layout, attrs, identity)

@@ -20,16 +20,12 @@ _COMPONENTS: dict[tuple[str, str], type[schema.Table]] = {
 }
 
 
-def read_priors(
-    family: Family, given: Mapping[str, Any], folder: Path, sd: float | None
-) -> tuple[dict[str, Any], str]:
+def read_priors(family: Family, given: Mapping[str, Any], folder: Path, sd: float | None) -> tuple[dict[str, Any], str]:
     """The priors, and in words where the informative one came from. `sd` is the grid's, if it has just one."""
     for key in given:
         if key not in family.priors:
-            raise InputError(
-                f"priors.{key} is not a prior of a {family.design} design. {suggest(key, family.priors)}"
-            )
-    resolved, source = {}, ""
+            raise InputError(f"priors.{key} is not a prior of a {family.design} design. {suggest(key, family.priors)}")
+    resolved, source = dict[str, Any](), ""
     for key in (key for key in family.priors if key in given):
         field, prior = f"priors.{key}", given[key]
         keys = prior.keys() if isinstance(prior, dict) else set()
@@ -61,9 +57,7 @@ def components(fields: tuple[str, str], prior: Any, field: str) -> list[dict[str
     if not 1 <= len(parts) <= MOST_COMPONENTS:
         raise InputError(f"{field} has {len(parts)} components. Give from 1 to {MOST_COMPONENTS}.")
     checked = [
-        schema.validated(
-            _COMPONENTS[fields], part, f"{field}[{i + 1}]" if len(parts) > 1 else field
-        ).model_dump()
+        schema.validated(_COMPONENTS[fields], part, f"{field}[{i + 1}]" if len(parts) > 1 else field).model_dump()
         for i, part in enumerate(parts)
     ]
     total = sum(part["weight"] for part in checked)

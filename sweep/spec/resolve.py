@@ -38,16 +38,12 @@ def read_source(source: Source) -> tuple[dict[str, Any], Path]:
     if isinstance(source, Mapping):
         return schema.plain(source), Path()
     if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"spec = {schema.shown(source)} must be a mapping, a path or the name of an example."
-        )
+        raise InputError(f"spec = {schema.shown(source)} must be a mapping, a path or the name of an example.")
     path = Path(source).expanduser()
     if not os.path.isfile(path) and str(source) in examples.names():
         path = examples.path(str(source))
     elif not os.path.exists(path):
-        raise InputError(
-            f"The spec {source} is neither a file nor an example. {suggest(path.stem, examples.names())}"
-        )
+        raise InputError(f"The spec {source} is neither a file nor an example. {suggest(path.stem, examples.names())}")
     return read_toml(path), path.parent
 
 
@@ -63,9 +59,7 @@ def resolve(source: Source, folder: Path | None = None) -> Spec:
     axes = {name: entry.values() for name, entry in entries.items()}
     for name in document.chunks:
         if name not in axes or not axes[name].ndim:
-            raise InputError(
-                f"chunks.{name} is not a dimension. {suggest(name, (n for n in axes if axes[n].ndim))}"
-            )
+            raise InputError(f"chunks.{name} is not a dimension. {suggest(name, (n for n in axes if axes[n].ndim))}")
     sd = float(axes["sd"].flat[0]) if "sd" in axes and axes["sd"].size == 1 else None
     priors, prior_source = read_priors(family, document.priors, folder or own_folder, sd)
     outputs = [output for output in OUTPUTS if output in document.outputs]
@@ -76,11 +70,7 @@ def resolve(source: Source, folder: Path | None = None) -> Spec:
     for check in family.checks:
         check(settings, axes)
     resolved = document.model_dump(include={"title", "design", "endpoint", "better", "engine"})
-    resolved |= {
-        "outputs": outputs,
-        **simulation,
-        "grid": {name: entry.written for name, entry in entries.items()},
-    }
+    resolved |= {"outputs": outputs, **simulation, "grid": {name: entry.written for name, entry in entries.items()}}
     resolved |= {key: table for key, table in (("priors", priors), ("chunks", document.chunks)) if table}
     return Spec(family, settings, axes, document.chunks, resolved, prior_source)
 
@@ -109,29 +99,21 @@ def _entries(family: Family, grid: Mapping[str, Any], priors: Mapping[str, Any])
     known, entries = [parameter.name for parameter in family.parameters], {}
     for name in grid:
         if name not in known:
-            elsewhere = any(
-                name == parameter.name for other in families().values() for parameter in other.parameters
-            )
+            elsewhere = any(name == parameter.name for other in families().values() for parameter in other.parameters)
             remedy = f"Its entries are: {', '.join(known)}." if elsewhere else suggest(name, known)
-            raise InputError(
-                f"grid.{name} is not an entry of a {family.endpoint} {family.design} design. {remedy}"
-            )
+            raise InputError(f"grid.{name} is not an entry of a {family.endpoint} {family.design} design. {remedy}")
     for parameter in family.parameters:
         name, given = parameter.name, grid.get(parameter.name, parameter.default)
         if parameter.replaced_by in priors:
             if name in grid:
-                raise InputError(
-                    f"grid.{name} is replaced by priors.{parameter.replaced_by}. Give one or the other."
-                )
+                raise InputError(f"grid.{name} is replaced by priors.{parameter.replaced_by}. Give one or the other.")
         elif given is not None:
             entries[name] = read_entry(parameter, given)
         elif not parameter.optional:
             raise InputError(f"grid.{name} is missing. Give the {parameter.long_name}: {parameter.domain()}.")
     cells = math.prod(entry.length for entry in entries.values())
     if cells > MOST_CELLS:
-        lengths = " × ".join(
-            f"{name} {entry.length:,}" for name, entry in entries.items() if entry.length > 1
-        )
+        lengths = " × ".join(f"{name} {entry.length:,}" for name, entry in entries.items() if entry.length > 1)
         raise InputError(
             f"grid has {cells:.2g} cells ({lengths}), and the limit is {MOST_CELLS:.0e}. Use fewer values."
         )

@@ -89,10 +89,10 @@ def binomial_table(n: float, rates: Array) -> Array:
     return table / table.sum(axis=0)
 
 
-def update(prior: Array, n: float, responders: Array) -> tuple[Array, Array, Array]:
-    """Each component's log mass (less the binomial coefficient) and posterior shapes, each (M, K)."""
+def update(prior: Array, n: float, data: Array) -> tuple[Array, Array, Array]:
+    """Each component's log mass (less the binomial coefficient) and posterior shapes, each (M, K), after M counts."""
     share, a, b = prior
-    after_a, after_b = a + responders[:, None], b + (n - responders[:, None])
+    after_a, after_b = a + data[:, None], b + (n - data[:, None])
     return np.log(share) + special.betaln(after_a, after_b) - special.betaln(a, b), after_a, after_b
 
 

@@ -32,9 +32,7 @@ def difference_hulls_at(control: Array, treated: Array, y_control: Array, y_trea
     return hulls_at(_difference(control, treated, y_treated), False, y_control[:, None].copy())[..., 0]
 
 
-def expected_difference_hulls(
-    control: Array, treated: Array, errors: Array, truth: Array, effect: Array
-) -> Array:
+def expected_difference_hulls(control: Array, treated: Array, errors: Array, truth: Array, effect: Array) -> Array:
     """Expected ends and coverage (3, R, W, P).
 
     The families are (R, W, K, 6) and (R, J, 6), `errors` (R, 2) holds each arm's standard error, and the true
@@ -63,22 +61,13 @@ def _over_treated(control: Array, treated: Array, errors: Array, truth: Array, e
         near, result = np.abs(z - centres) < 6, np.zeros((3, len(centres)))
         if near.any():
             family = _difference(control, treated, np.full((1, 1), z * errors[1]))
-            given = expected_hulls(
-                family, False, errors[:1].copy(), truth[None, near], effect[None, near], np.zeros(1)
-            )
+            given = expected_hulls(family, False, errors[:1].copy(), truth[None, near], effect[None, near], np.zeros(1))
             given[:2] -= effect[near]
             result[:, near] = given[:, 0, 0] * np.exp(-((z - centres[near]) ** 2) / 2) / np.sqrt(2 * np.pi)
         return result
 
     breaks = 3 * np.unique(np.round(centres / 3)[:, None] + np.arange(-2, 3))
     result = quad_vec(
-        integrand,
-        breaks[0],
-        breaks[-1],
-        points=breaks[1:-1],
-        epsabs=1e-4,
-        epsrel=0,
-        norm="max",
-        quadrature="gk15",
+        integrand, breaks[0], breaks[-1], points=breaks[1:-1], epsabs=1e-4, epsrel=0, norm="max", quadrature="gk15"
     )[0]
     return np.stack([result[0] + effect, result[1] + effect, np.minimum(result[2], 1.0)])

@@ -47,9 +47,7 @@ def _mixed(mass: Array, score: Array, own: Array, split: int, weights: Array) ->
             first, second = w * load(table[0], q), (1 - w) * load(table[1], q)
             gap = load(table[2], q) - load(table[3], q)
             between += first / larger(first + second, 1e-300) * second * gap * gap
-        result[i] = (
-            alone[0] if w == 1 else alone[1] if w == 0 else w * alone[0] + (1 - w) * alone[1] - total(between)
-        )
+        result[i] = alone[0] if w == 1 else alone[1] if w == 0 else w * alone[0] + (1 - w) * alone[1] - total(between)
     return result
 
 

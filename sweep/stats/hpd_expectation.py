@@ -1,17 +1,18 @@
 """The expected ends and the coverage of the HPD hull, over normal data.
 
 The hull is traced once as piecewise cubics in y, from its values and slopes. A piece is cut until it is
-smooth or carries too little mass to matter, which pins down the jumps where a part of the HPD set appears. The same pieces
-then serve every true value.
+smooth or carries too little mass to matter, which pins down the jumps where a part of the HPD set appears. The same
+pieces then serve every true value.
 """
 
 import math
 
 import numpy as np
 
-from sweep.stats.hpd import HINT, HINTS, find_inflections, knots_by_lane, present, solve_hull, workspace
+from sweep.stats.hpd import solve_hull
 from sweep.stats.jit import Array, inlined, kernel, part
 from sweep.stats.lanes import WIDTH, any_of, get, larger, load, put, splat, store, where
+from sweep.stats.modes import HINT, HINTS, find_inflections, knots_by_lane, present, workspace
 from sweep.stats.special import exp, gauss_legendre, ndtr, scalar_ndtr
 
 _REACH, _WIDEST = 4.9, 0.5  # in standard errors
@@ -86,18 +87,13 @@ def _fit(
             # The piece's own misfit can vanish by chance; its neighbours' then do not.
             beside = max(_third_order(before, a, end), _third_order(b, after, end)) * width**3
             misfit = max(misfit, min(beside / 2, 0.05 * scale))
-            misfit *= (
-                0.02 + 5 * misfit / scale
-            )  # that is the third order; the cubic's own error is of the fourth
+            misfit *= 0.02 + 5 * misfit / scale  # that is the third order; the cubic's own error is of the fourth
         else:  # a straight line cannot overshoot
             misfit, first, second = max(abs(rise - first), abs(rise - second)) / 2, rise, rise
         piece[2 + 5 * end], piece[3 + 5 * end], piece[6 + 5 * end] = start, first, b[_LOWER + end]
         piece[4 + 5 * end], piece[5 + 5 * end] = 3 * rise - 2 * first - second, first + second - 2 * rise
         # The misfit moves an expected end by itself, and the coverage of a target in range by itself over the rise.
-        harm, in_range = (
-            misfit / max(abs(rise), smear, misfit, 1e-300),
-            abs(rise) / 2 + 3 * misfit + 5 * smear,
-        )
+        harm, in_range = (misfit / max(abs(rise), smear, misfit, 1e-300), abs(rise) / 2 + 3 * misfit + 5 * smear)
         if not fits or max(harm, misfit) * width <= _TOLERANCE * error:
             continue
         for p in range(0, len(centres), WIDTH):
@@ -116,10 +112,7 @@ def _trace(
     knots = find_inflections(family, centres[0], work, 0, WIDTH) if tilted else -1
     step, points, count, done = _WIDEST * error, np.empty((256, _HINT + HINTS)), 0, -(2**62)
     for centre in centres:
-        first, last = (
-            math.floor(centre / step - _REACH / _WIDEST),
-            math.ceil(centre / step + _REACH / _WIDEST),
-        )
+        first, last = (math.floor(centre / step - _REACH / _WIDEST), math.ceil(centre / step + _REACH / _WIDEST))
         points = _with_room(points, count + last - first + 1)
         for index in range(max(first, done + 1), last + 1):
             for field in range(points.shape[1]):
@@ -146,9 +139,7 @@ def _trace(
             for cut in range(cuts):
                 along = (cut + 1) / (cuts + 1)
                 for field in range(points.shape[1]):
-                    points[count + cut, field] = points[a, field] + along * (
-                        points[b, field] - points[a, field]
-                    )
+                    points[count + cut, field] = points[a, field] + along * (points[b, field] - points[a, field])
                 pending.append((count + cut - 1 if cut else a, count + cut))
             count += cuts
             pending.append((count - 1, b))
@@ -198,10 +189,7 @@ def _cover(coverage: Array, pieces: Array, centres: Array, error: float, targets
         coverage[p] = pieces[rightmost, 6] <= targets[p] < pieces[rightmost, 11]
     for piece in pieces:
         for end in range(2):
-            low, high = (
-                min(piece[2 + 5 * end], piece[6 + 5 * end]),
-                max(piece[2 + 5 * end], piece[6 + 5 * end]),
-            )
+            low, high = (min(piece[2 + 5 * end], piece[6 + 5 * end]), max(piece[2 + 5 * end], piece[6 + 5 * end]))
             for first in range(0, len(targets), WIDTH):
                 if any_of((load(targets, first) >= low) & (load(targets, first) < high)):
                     for p in range(first, min(first + WIDTH, len(targets))):
@@ -227,9 +215,7 @@ def _passes(piece: Array, end: int, target: float, centre: float, error: float) 
 
 
 @kernel
-def _expected(
-    families: Array, tilted: bool, error: Array, centres: Array, targets: Array, smear: Array
-) -> Array:
+def _expected(families: Array, tilted: bool, error: Array, centres: Array, targets: Array, smear: Array) -> Array:
     result, work = np.empty((3, *families.shape[:2], centres.shape[1])), workspace(families.shape[2])
     out = np.empty((3, centres.shape[1]))
     for r in range(len(families)):
@@ -244,9 +230,7 @@ def _expected(
     return result
 
 
-def expected_hulls(
-    families: Array, tilted: bool, error: Array, centres: Array, targets: Array, smear: Array
-) -> Array:
+def expected_hulls(families: Array, tilted: bool, error: Array, centres: Array, targets: Array, smear: Array) -> Array:
     """Expected lower end, upper end and coverage as (3, R, W, P), for families (R, W, K, 6) as in `hpd`.
 
     The data are N(centre, error²), and the value to cover is N(target, smear²), independent of them. Centres and

@@ -32,7 +32,7 @@ def overlap(control: Array, treatment: Array, n: float, threshold: float, finer:
     up, down = max(threshold, 0.0), max(-threshold, 0.0)
     x, shifted = np.array(beta.on_interval(unit, down, up)), np.array(beta.on_interval(unit, up, down))
     if down > 1e-15:
-        at_zero = np.zeros_like(x) + [[-1e200], [0.0], [0.0]]
+        at_zero = np.outer([-1e200, 0.0, 0.0], np.ones(x.shape[1]))
         x, shifted = np.hstack([beta.on_interval(unit, 0.0, 1 - down), x]), np.hstack([at_zero, shifted])
     return Overlap(beta.Nodes(*x), beta.Nodes(*shifted))
 
@@ -95,9 +95,7 @@ def _walk(
                 if known[r_c] != r_t:
                     known[r_c], null[r_c, 0], null[r_c, 1] = r_t, 0.0, 0.0
                     for k in range(control.shape[1]):
-                        null[r_c, int(k >= split)] += control[r_c, k] * _integral(
-                            nodes, density[r_c, k], tail
-                        )
+                        null[r_c, int(k >= split)] += control[r_c, k] * _integral(nodes, density[r_c, k], tail)
                 share = w * factor[r_c] / (w * factor[r_c] + (1 - w))
                 if share * null[r_c, 0] + (1 - share) * null[r_c, 1] <= limit:
                     break
@@ -112,9 +110,7 @@ def boundaries(control: Array, split: int, treatment: Array, setting: Array, wei
     mass_c, mass_t, tables = _tables(control, treatment, *setting[:3])
     posterior = parts(mass_c, split)
     factor = np.exp(np.clip(posterior.log_factor, -300, 300))
-    return _walk(
-        tables, normalised(mass_t)[1], posterior.shares, factor, split, weights, 1 - setting[3] + TIE
-    )
+    return _walk(tables, normalised(mass_t)[1], posterior.shares, factor, split, weights, 1 - setting[3] + TIE)
 
 
 @kernel
@@ -150,9 +146,7 @@ def average_rates(boundary: Array, setting: Array, control: Array, treated: Arra
     everything = np.full((1, boundary.shape[1]), int(n_treated))
     distinct, which = np.unique(np.vstack([boundary, everything]), axis=0, return_inverse=True)
     chance_t = np.exp(mass_t + beta.log_choose(n_treated)[:, None])
-    joint = _joint(tables, chance_t, np.exp(mass_c + beta.log_choose(n_control)[:, None]), distinct)[
-        which.ravel()
-    ]
+    joint = _joint(tables, chance_t, np.exp(mass_c + beta.log_choose(n_control)[:, None]), distinct)[which.ravel()]
     return joint[:-1] / (joint[-1] if joint[-1] > 1e-100 else np.nan)
 
 

@@ -14,7 +14,7 @@ from numpy.polynomial import legendre
 from sweep.stats.bivariate import RULE_SIZE, bivariate_ndtr, prepare_bivariate
 from sweep.stats.jit import Array, inlined, kernel, part
 from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, total, where
-from sweep.stats.normal_moments import log_mass, posterior_terms
+from sweep.stats.posterior import log_mass, posterior_terms
 from sweep.stats.roots import MAX_STEPS, log_odds_and_slope, newton_step
 from sweep.stats.special import (
     INV_ROOT_2PI,
@@ -90,9 +90,7 @@ def _boundary(control: Array, treatment: Array, setting: Array, work: Array, y_c
                 d_below += share * (score * p - change)
                 d_above += share * (score * q + change)
         odds, slope = log_odds_and_slope(below, above, d_below, d_above)
-        y, low, high, last, searching = newton_step(
-            y, target - odds, -slope, low, high, last, searching, 1e-5, 1e-13
-        )
+        y, low, high, last, searching = newton_step(y, target - odds, -slope, low, high, last, searching, 1e-5, 1e-13)
         if not any_of(searching):
             break
     return y
@@ -229,21 +227,12 @@ def _sources(sampling: Array, side: int, setting: Array) -> list[Array]:
 
 @kernel
 def hybrid_averages(
-    control: Array,
-    split: int,
-    treatment: Array,
-    setting: Array,
-    weight: Array,
-    null: Array,
-    alternative: Array,
+    control: Array, split: int, treatment: Array, setting: Array, weight: Array, null: Array, alternative: Array
 ) -> Array:
     """Rates (2, R, W) under the null and the alternative sampling priors (R, 6, K), each truncated jointly."""
     result = np.zeros((2, *weight.shape))
     for r in range(len(weight)):
-        terms, treated = (
-            posterior_terms(control[r], setting[r, 0]),
-            posterior_terms(treatment[r], setting[r, 1]),
-        )
+        terms, treated = (posterior_terms(control[r], setting[r, 0]), posterior_terms(treatment[r], setting[r, 1]))
         listed = _sources(null[r], 1, setting[r])
         for source in _sources(alternative[r], -1, setting[r]):
             listed.append(source)
@@ -266,10 +255,7 @@ def hybrid_rates(
     """Rejection rates (R, W, P) at true control means and effects of that shape."""
     result, sources = np.empty(truth.shape), np.empty((truth.shape[2], _RULE))
     for r in range(len(weight)):
-        terms, treated = (
-            posterior_terms(control[r], setting[r, 0]),
-            posterior_terms(treatment[r], setting[r, 1]),
-        )
+        terms, treated = (posterior_terms(control[r], setting[r, 0]), posterior_terms(treatment[r], setting[r, 1]))
         for i in range(weight.shape[1]):
             for p in range(len(sources)):
                 _set_source(sources[p], setting[r], 1.0, truth[r, i, p], effect[r, i, p], 0.0)

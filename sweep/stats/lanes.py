@@ -12,14 +12,16 @@ from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
 WIDTH = 16
 
 Lanes = Any
 """The annotation for lanes; the type itself exists only in compiled code."""
+
+intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic  # callers leave out the first parameter
 
 _FLOATS = ir.VectorType(ir.DoubleType(), WIDTH)
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
@@ -70,7 +72,10 @@ def _binary(functions: list[Any], result: Any, emit: Callable[..., Any]) -> None
 
 def _closed(function: Any, kind: Any, arity: int, emit: Callable[..., Any]) -> None:
     """An operator whose arguments and result are all of one kind."""
-    typers = {1: lambda a: kind if a == kind else None, 2: lambda a, b: kind if a == b == kind else None}
+    typers: dict[int, Callable[..., Any]] = {
+        1: lambda a: kind if a == kind else None,
+        2: lambda a, b: kind if a == b == kind else None,
+    }
     type_callable(function)(lambda context: typers[arity])
     lower_builtin(function, *[type(kind)] * arity)(lambda _, builder, sig, values: emit(builder, *values))
 

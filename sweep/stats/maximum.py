@@ -28,9 +28,7 @@ def maximise(
         top, step = values.argmax(axis=-1)[..., None], step / 3
         best = np.take_along_axis(x, top, axis=-1)[..., 0]
     # Last, the vertex of the parabola through the best point and its neighbours.
-    left, middle, right = (
-        np.take_along_axis(values, np.clip(top + i, 0, 6), axis=-1)[..., 0] for i in (-1, 0, 1)
-    )
+    left, middle, right = (np.take_along_axis(values, np.clip(top + i, 0, 6), axis=-1)[..., 0] for i in (-1, 0, 1))
     bend = left + right - 2 * middle
     vertex = np.clip(best + step * (left - right) / np.where(bend < 0, 2 * bend, -np.inf), low, high)
     x, values = np.concatenate([best, vertex], axis=-1), np.concatenate([middle, function(vertex)], axis=-1)

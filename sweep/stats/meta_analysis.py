@@ -88,9 +88,7 @@ def binary_predictive(responders: Array, n: Array, prior: Hyperprior) -> Predict
         for stride in (3, 1):
             mu = mean[:, None] + sd[:, None] * _OFFSETS[::stride]
             log_f = -(((mu - prior.mean) / prior.sd) ** 2) / 2
-            log_f += sum(
-                _study_log_likelihood(*study, mu, tau[:, None]) for study in zip(responders, n, strict=True)
-            )
+            log_f += sum(_study_log_likelihood(*study, mu, tau[:, None]) for study in zip(responders, n, strict=True))
             log_evidence, weight = normalised(log_f + _LOG_STEPS[::stride] + np.log(sd)[:, None])
             mean = (weight * mu).sum(axis=1)
             sd = np.maximum(np.sqrt((weight * (mu - mean[:, None]) ** 2).sum(axis=1)), sd / 3)
@@ -115,8 +113,7 @@ def cdf(atoms: Array, x: Array) -> Array:
 
 def quantiles(atoms: Array, levels: list[float]) -> Array:
     low, high = (
-        np.full(len(levels), end)
-        for end in ((atoms[1] - 9 * atoms[2]).min(), (atoms[1] + 9 * atoms[2]).max())
+        np.full(len(levels), end) for end in ((atoms[1] - 9 * atoms[2]).min(), (atoms[1] + 9 * atoms[2]).max())
     )
     for _ in range(52):
         middle = (low + high) / 2
@@ -131,7 +128,5 @@ def tabulated(atoms: Array) -> tuple[Array, Array]:
     scale = high - low
     u = np.linspace(np.arcsinh((first - median) / scale), np.arcsinh((last - median) / scale), 401)
     x = median + scale * np.sinh(u)
-    mass = np.cosh(u) * [
-        (atoms[0] / atoms[2]) @ np.exp(-(((point - atoms[1]) / atoms[2]) ** 2) / 2) for point in x
-    ]
+    mass = np.cosh(u) * [(atoms[0] / atoms[2]) @ np.exp(-(((point - atoms[1]) / atoms[2]) ** 2) / 2) for point in x]
     return x, mass / mass.sum()

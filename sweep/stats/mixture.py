@@ -48,12 +48,12 @@ def posterior_weight(weight: Array | float, log_factor: Array) -> Array:
     return special.expit(special.logit(weight) + log_factor)
 
 
-def update_normal(prior: Array, n: float, means: Array) -> tuple[Array, Array, Array]:
-    """Each component's log mass, posterior mean and posterior sd, each (M, K), when one outcome has sd 1."""
+def update_normal(prior: Array, n: float, data: Array) -> tuple[Array, Array, Array]:
+    """Each component's log mass, mean and sd, each (M, K), after M observed means; one outcome has sd 1."""
     share, mean, sd = prior
     marginal, precision = sd**2 + 1 / n, 1 / sd**2 + n
-    log_mass = np.log(share / np.sqrt(marginal)) - (means[:, None] - mean) ** 2 / (2 * marginal)
-    after = (mean / sd**2 + n * means[:, None]) / precision
+    log_mass = np.log(share / np.sqrt(marginal)) - (data[:, None] - mean) ** 2 / (2 * marginal)
+    after = (mean / sd**2 + n * data[:, None]) / precision
     return log_mass, after, np.broadcast_to(precision**-0.5, after.shape)
 
 

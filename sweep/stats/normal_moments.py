@@ -10,28 +10,10 @@ import numpy as np
 
 from sweep.stats.jit import Array, inlined, kernel, part
 from sweep.stats.lanes import WIDTH, Lanes, get, larger, put, ramp, smaller, splat, total
+from sweep.stats.posterior import log_mass, posterior_terms
 from sweep.stats.special import INV_ROOT_2PI, LOG_ZERO, exp, log
 
 _REACH = 7.0  # standard errors on each side of the true mean
-
-
-@part
-def posterior_terms(prior: Array, n: float) -> Array:
-    """A row t for each component: its log mass is t0 − t2 (ȳ − t1)², and its posterior is N(t3 + t4 ȳ, t5²)."""
-    terms = np.empty((prior.shape[1], 6))
-    for k in range(len(terms)):
-        share, mean, variance = prior[0, k], prior[1, k], prior[2, k] ** 2
-        marginal, precision = variance + 1 / n, 1 / variance + n
-        terms[k, 0], terms[k, 1], terms[k, 2] = math.log(share / math.sqrt(marginal)), mean, 0.5 / marginal
-        terms[k, 3], terms[k, 4] = mean / variance / precision, n / precision
-        terms[k, 5] = 1 / math.sqrt(precision)
-    return terms
-
-
-@inlined
-def log_mass(terms: Array, k: int, y: Lanes) -> Lanes:
-    gap = y - terms[k, 1]
-    return terms[k, 0] - terms[k, 2] * gap * gap
 
 
 @inlined

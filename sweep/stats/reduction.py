@@ -15,19 +15,13 @@ LogDensity = Callable[[Array, Array], tuple[Array, Array, Array]]
 """From two parameters (K,): the log density at the nodes (Q, K), and its derivative in each."""
 
 
-def _fit(
-    log_density: LogDensity, mass: Array, starts: list[Array], bounds: list[tuple[float, float]]
-) -> Array:
+def _fit(log_density: LogDensity, mass: Array, starts: list[Array], bounds: list[tuple[float, float]]) -> Array:
     def loss(flat: Array) -> tuple[float, Array]:
         log_share, first, second = flat.reshape(3, -1)
         log_share = special.log_softmax(log_share)
         log_f, d_first, d_second = log_density(first, second)
         log_mixture, belongs = normalised(log_f + log_share)
-        gradient = [
-            mass @ belongs - np.exp(log_share),
-            mass @ (belongs * d_first),
-            mass @ (belongs * d_second),
-        ]
+        gradient = [mass @ belongs - np.exp(log_share), mass @ (belongs * d_first), mass @ (belongs * d_second)]
         return -float(mass @ log_mixture), -np.concatenate(gradient)
 
     count = starts[0].shape[1]
@@ -35,12 +29,7 @@ def _fit(
     options = {"maxiter": 3000, "maxcor": 30, "ftol": 1e-15, "gtol": 1e-9}
     fits = [
         optimize.minimize(
-            loss,
-            np.append(np.zeros(count), start),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=limits,
-            options=options,
+            loss, np.append(np.zeros(count), start), jac=True, method="L-BFGS-B", bounds=limits, options=options
         )
         for start in starts
     ]
@@ -53,10 +42,7 @@ def _starts(x: Array, mass: Array, count: int) -> list[tuple[Array, Array]]:
     mean = mass @ x
     sd = np.sqrt(mass @ (x - mean) ** 2)
     spread = np.interp((np.arange(count) + 0.5) / count, mass.cumsum(), x)
-    return [
-        (np.full(count, mean), sd * np.geomspace(0.4, 2, count)),
-        (spread, np.full(count, sd / np.sqrt(count))),
-    ]
+    return [(np.full(count, mean), sd * np.geomspace(0.4, 2, count)), (spread, np.full(count, sd / np.sqrt(count)))]
 
 
 def normal_mixture(x: Array, mass: Array, count: int) -> Array:
@@ -90,7 +76,5 @@ def beta_mixture(logit: Array, mass: Array, count: int) -> Array:
         for mean, sd in _starts(logit, mass, count)
     ]
     bounds = np.log(LEAST_SHAPE), np.log(5e6)
-    share, log_a, log_b = _fit(
-        log_density, mass, [np.clip(start, *bounds) for start in starts], [bounds, bounds]
-    )
+    share, log_a, log_b = _fit(log_density, mass, [np.clip(start, *bounds) for start in starts], [bounds, bounds])
     return np.stack([share, np.exp(log_a), np.exp(log_b)])

@@ -15,9 +15,7 @@ TIE = 1e-13
 """A posterior probability that equals the cutoff rejects, whichever way it was rounded."""
 
 
-def critical_counts(
-    prior: Array, split: int, n: float, weights: Array, threshold: float, cutoff: float
-) -> Array:
+def critical_counts(prior: Array, split: int, n: float, weights: Array, threshold: float, cutoff: float) -> Array:
     """The most responders (W,) that still reject, or −1. The posterior probability falls as r rises."""
     low, high = np.full(len(weights), -1.0), np.full(len(weights), n + 1)
     while (high - low).max() > 1:

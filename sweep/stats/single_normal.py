@@ -11,14 +11,9 @@ import numpy as np
 
 from sweep.stats.jit import Array, inlined, kernel
 from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, store, where
+from sweep.stats.posterior import log_mass, posterior_terms
 from sweep.stats.roots import MAX_STEPS, log_odds_and_slope, newton_step
-from sweep.stats.special import (
-    LOG_ZERO,
-    exp,
-    log,
-    ndtr,
-    normal_tails,
-)
+from sweep.stats.special import LOG_ZERO, exp, log, ndtr, normal_tails
 
 
 @inlined
@@ -26,13 +21,13 @@ def _log_odds(terms: Array, split: int, w: Lanes, y: Lanes) -> tuple[Lanes, Lane
     """The posterior log odds that θ < 0, and their slope in ȳ."""
     top = splat(LOG_ZERO)
     for k in range(len(terms)):
-        share, gap = w if k < split else 1.0 - w, y - terms[k, 1]
-        top = larger(top, where(share > 0.0, terms[k, 0] - terms[k, 2] * gap * gap, LOG_ZERO))
+        share = w if k < split else 1.0 - w
+        top = larger(top, where(share > 0.0, log_mass(terms, k, y), LOG_ZERO))
     below = above = d_below = d_above = splat(0.0)
     for k in range(len(terms)):
-        share, gap = w if k < split else 1.0 - w, y - terms[k, 1]
-        mass = share * exp(smaller(terms[k, 0] - terms[k, 2] * gap * gap - top, 0.0))
-        score = -2 * terms[k, 2] * gap
+        share = w if k < split else 1.0 - w
+        mass = share * exp(smaller(log_mass(terms, k, y) - top, 0.0))
+        score = -2 * terms[k, 2] * (y - terms[k, 1])
         p, q, density = normal_tails(terms[k, 3] + terms[k, 4] * y)
         below += mass * p
         above += mass * q
@@ -63,26 +58,16 @@ def critical_values(prior: Array, split: int, n: Array, weight: Array, cutoff: A
     takes a run of neighbouring weights, and starts each search where the last two point, in logit w.
     """
     count = weight.shape[1]
-    result, terms, run = np.empty(weight.shape), np.empty((prior.shape[2], 5)), math.ceil(count / WIDTH)
+    result, run = np.empty(weight.shape), math.ceil(count / WIDTH)
     table = np.empty((run, WIDTH))
     for r in range(len(prior)):
-        least, most, informative, vague = np.inf, -np.inf, 0.0, 0.0
-        for k in range(prior.shape[2]):
-            share, mean, variance = prior[r, 0, k], prior[r, 1, k], prior[r, 2, k] ** 2
-            marginal, root_precision = variance + 1 / n[r], math.sqrt(1 / variance + n[r])
-            # The log marginal likelihood is t0 − t2 (ȳ − t1)², and P(θ < 0 | ȳ) is Φ(t3 + t4 ȳ).
-            terms[k, 0], terms[k, 1], terms[k, 2] = (
-                math.log(share / math.sqrt(marginal)),
-                mean,
-                0.5 / marginal,
-            )
-            terms[k, 3], terms[k, 4] = -mean / variance / root_precision, -n[r] / root_precision
+        terms, least, most, informative, vague = posterior_terms(prior[r], n[r]), np.inf, -np.inf, 0.0, 0.0
+        for k, share in enumerate(prior[r, 0]):
+            # From here on, the component's P(θ < 0 | ȳ) is Φ(t3 + t4 ȳ).
+            terms[k, 3], terms[k, 4] = -terms[k, 3] / terms[k, 5], -terms[k, 4] / terms[k, 5]
             alone = (z[r] - terms[k, 3]) / terms[k, 4]
             least, most = min(least, alone), max(most, alone)
-            informative, vague = (
-                informative + share * alone * (k < split),
-                vague + share * alone * (k >= split),
-            )
+            informative, vague = (informative + share * alone * (k < split), vague + share * alone * (k >= split))
         target, error = math.log(cutoff[r] / (1 - cutoff[r])), 1 / math.sqrt(n[r])
         margin = 1e-3 * (error + most - least)
         for lane in range(WIDTH):
@@ -94,9 +79,7 @@ def critical_values(prior: Array, split: int, n: Array, weight: Array, cutoff: A
             mixed = (w > 0.0) & (w < 1.0)
             logit = log(w / where(mixed, 1.0 - w, 1.0))
             guess = where(mixed, y + trend * (logit - before), where(w > 0.0, informative, vague))
-            found = _solve(
-                terms, split, w, target, smaller(larger(guess, least), most), least - margin, most + margin
-            )
+            found = _solve(terms, split, w, target, smaller(larger(guess, least), most), least - margin, most + margin)
             put(table, step, found)
             trend = where(known & mixed & (abs(logit - before) > 1e-9), (found - y) / (logit - before), 0.0)
             y, before, known = found, logit, mixed

@@ -5,24 +5,14 @@ import math
 import numpy as np
 
 from sweep.stats.jit import Array, inlined, part
-from sweep.stats.lanes import (
-    Lanes,
-    exponent_as_low_bits,
-    larger,
-    low_bits_as_exponent,
-    mantissa,
-    smaller,
-    where,
-)
+from sweep.stats.lanes import Lanes, exponent_as_low_bits, larger, low_bits_as_exponent, mantissa, smaller, where
 
 INV_ROOT_2PI = 1 / math.sqrt(2 * math.pi)
 LOG_ZERO = -1e300
 """Stands for log 0. Unlike −inf, it can be subtracted from itself."""
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
-_ROUNDER = (
-    1.5 * 2.0**52 + 1023
-)  # adding it rounds to an integer, left in the low bits with the exponent's bias
+_ROUNDER = 1.5 * 2.0**52 + 1023  # adding it rounds to an integer, left in the low bits with the exponent's bias
 _EXP = tuple(1 / math.factorial(k) for k in range(14))
 _ATANH = tuple(2 / (2 * k + 1) for k in range(10))
 # (z + 5) Φ(−z) exp(z²/2) in powers of (z − 5)/(z + 5): a Chebyshev fit on 0 ≤ z ≤ 40.

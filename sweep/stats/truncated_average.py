@@ -33,15 +33,7 @@ def _log_mass(a: float, b: float) -> float:
 
 @part
 def _add_by_ratio(
-    out: Array,
-    critical: Array,
-    n: float,
-    share: float,
-    mean: float,
-    sd: float,
-    a: float,
-    b: float,
-    rule: Array,
+    out: Array, critical: Array, n: float, share: float, mean: float, sd: float, a: float, b: float, rule: Array
 ) -> None:
     """(θ, ȳ) is bivariate normal: P(a < Z < b, ȳ ≤ c) / P(a < Z < b), with θ = mean + sd Z."""
     spread = math.sqrt(sd * sd + 1 / n)
@@ -95,25 +87,17 @@ def _add_by_quadrature(
 
 
 @part
-def _averages(
-    out: Array, critical: Array, n: float, sampling: Array, lower: float, upper: float, work: Array
-) -> None:
+def _averages(out: Array, critical: Array, n: float, sampling: Array, lower: float, upper: float, work: Array) -> None:
     rule, log_masses, top, whole = work[:RULE_SIZE], work[RULE_SIZE:], -np.inf, 0.0
     for k in range(sampling.shape[1]):
-        log_masses[k] = _log_mass(
-            (lower - sampling[1, k]) / sampling[2, k], (upper - sampling[1, k]) / sampling[2, k]
-        )
+        log_masses[k] = _log_mass((lower - sampling[1, k]) / sampling[2, k], (upper - sampling[1, k]) / sampling[2, k])
         top = max(top, log_masses[k])
     for k in range(sampling.shape[1]):
         whole += sampling[0, k] * math.exp(log_masses[k] - top)
     for first in range(0, len(out), WIDTH):
         store(out, first, splat(0.0))
     for k in range(sampling.shape[1]):
-        share, mean, sd = (
-            sampling[0, k] * math.exp(log_masses[k] - top) / whole,
-            sampling[1, k],
-            sampling[2, k],
-        )
+        share, mean, sd = (sampling[0, k] * math.exp(log_masses[k] - top) / whole, sampling[1, k], sampling[2, k])
         a, b = (lower - mean) / sd, (upper - mean) / sd
         if log_masses[k] > math.log(0.02):
             _add_by_ratio(out, critical, n, share, mean, sd, a, b, rule)
@@ -142,9 +126,7 @@ def average_rates(critical: Array, n: Array, sampling: Array, lower: Array, uppe
                 for i in range(first, min(first + WIDTH, count)):
                     points[WIDTH + outliers], far[outliers] = row[i], i
                     outliers += abs(row[i] - centre) > reach
-        _averages(
-            rates[: WIDTH + outliers], points[: WIDTH + outliers], n[r], sampling[r], lower[r], upper[r], work
-        )
+        _averages(rates[: WIDTH + outliers], points[: WIDTH + outliers], n[r], sampling[r], lower[r], upper[r], work)
         coefficients = splat(0.0)
         for i in range(WIDTH):
             coefficients += (rates[i] - rates[0]) * get(_TO_SERIES, i)
