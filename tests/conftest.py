@@ -1,0 +1,68 @@
+import os
+import shutil
+import sys
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+import sweep
+from analysis.cli import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    database=None,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+def browser_path():
+    return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
+
+
+def pytest_runtest_setup(item):
+    """Skip what needs more than Python. Under TRIALSWEEP_TEST_ALL, as in CI, nothing is skipped."""
+    everything = os.environ.get("TRIALSWEEP_TEST_ALL")
+    if item.get_closest_marker("browser") and not browser_path():
+        (pytest.fail if everything else pytest.skip)("Chromium is not on PATH")
+    if item.get_closest_marker("slurm") and not everything:
+        pytest.skip("set TRIALSWEEP_TEST_ALL, as root, to start a private SLURM")
+
+
+@pytest.fixture(scope="session")
+def store(tmp_path_factory):
+    """The path of a bundled example's store, made once. Copy it before changing it."""
+    folder = tmp_path_factory.mktemp("stores")
+
+    def made(name):
+        path = folder / f"{name}.zarr"
+        if not path.exists():
+            sweep.run(name, path)
+        return path
+
+    return made
+
+
+@pytest.fixture
+def cli(capsys, monkeypatch, tmp_path):
+    """Run the program in this process, from an empty folder."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        words = [
+            word
+            for argument in arguments
+            for word in (argument.split() if isinstance(argument, str) else [str(argument)])
+        ]
+        monkeypatch.setattr(sys, "argv", ["trialsweep", *words])
+        with pytest.raises(SystemExit) as stopped:
+            main()
+        out, err = capsys.readouterr()
+        assert stopped.value.code == status, out + err
+        return SimpleNamespace(out=out, err=err)
+
+    return run

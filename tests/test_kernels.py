@@ -1,0 +1,237 @@
+"""The fast paths against their plain definitions, where the reference tables do not reach."""
+
+import itertools
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pytest import approx
+from scipy import integrate, special, stats
+
+from sweep.stats import special as on_lanes
+from sweep.stats.hpd import hulls_at
+from sweep.stats.lanes import WIDTH, load, store
+from sweep.stats.mixture import normal_families
+from tests import definitions
+from tests.support import EVERYTHING, HYBRID, HYBRID_BINARY, SINGLE_BINARY, computed
+
+sizes = st.floats(0, 4).map(lambda power: round(10**power))
+weights = st.sampled_from([0.0, 1.0]) | st.floats(1e-4, 1 - 1e-4)
+
+
+def test_special_functions_on_lanes():
+    def apply(x, positive):
+        result = np.zeros((3, len(x) + 1))
+        for first in range(0, len(x), WIDTH):
+            store(result[0, : len(x)], first, on_lanes.exp(load(x, first)))
+            store(result[1, : len(x)], first, on_lanes.ndtr(load(x, first)))
+            store(result[2, : len(x)], first, on_lanes.log(load(positive, first)))
+        return result
+
+    x, positive = np.linspace(-25, 25, 10_003), np.geomspace(1e-300, 1e300, 10_003)
+    exp, ndtr, log = numba.njit(apply)(x, positive)
+    np.testing.assert_allclose(exp[:-1], np.exp(x), rtol=1e-15)
+    np.testing.assert_allclose(ndtr[:-1], special.ndtr(x), rtol=3e-13)  # both round z² in the far tail
+    np.testing.assert_allclose(ndtr[:-1], special.ndtr(x), rtol=0, atol=1e-15)
+    np.testing.assert_allclose(log[:-1], np.log(positive), rtol=1e-15, atol=1e-16)
+    assert exp[-1] == ndtr[-1] == log[-1] == 0  # nothing is written past the end
+
+
+@given(st.floats(-3, 1), sizes, sizes, weights)
+def test_single_arm_design(mean, n_external, n, weight):
+    ds = computed(external_mean=mean, n_external=n_external, n_current=n, weight=weight, theta=None)
+    expected = definitions.single_arm_design(mean, n_external, n, weight)
+    assert (ds.critical_value.item(), ds.type1_error.item(), ds.power.item()) == approx(expected, rel=1e-11, abs=1e-9)
+
+
+@given(st.floats(-2, 0), sizes, sizes, weights, st.floats(-2, 1), st.booleans())
+def test_single_arm_estimation(mean, n_external, n, weight, theta, existing):
+    prior = [(weight, mean, n_external**-0.5), (1 - weight, 0, n_external**-0.5 if existing else 1)]
+    z = np.linspace(-7, 7, 4001)
+    posteriors = [definitions.posterior(prior, n, theta + point / n**0.5) for point in z]
+    miss = np.array([share @ means - theta for share, means, _ in posteriors])
+    kept = np.array([share[0] * (weight > 0) for share, _, _ in posteriors])
+    ds = computed(
+        external_mean=mean,
+        n_external=n_external,
+        n_current=n,
+        weight=weight,
+        theta=theta,
+        method="existing" if existing else "modified",
+    )
+    expected = [np.average(values, weights=stats.norm.pdf(z)) for values in (miss, miss**2, kept)]
+    assert [ds.bias.item(), ds.mse.item(), ds.posterior_weight.item()] == approx(expected, rel=0, abs=1e-6)
+
+
+def test_sampling_mixtures_are_truncated_as_a_whole():
+    prior = [(0.7, -0.5, 0.1), (0.3, 0.1, 0.4)]
+    ds = computed(
+        priors={"informative": [dict(zip(("weight", "mean", "sd"), part, strict=True)) for part in prior]}, weight=0.4
+    )
+    c = definitions.critical_value([*((0.4 * w, m, s) for w, m, s in prior), (0.6, 0, 1)], 20)
+    for name, shift, bounds in (("power", 0, (-np.inf, 0)), ("type1_error", 0.32, (0, np.inf))):
+        masses = [w * np.diff(stats.norm.cdf(bounds, m + shift, s))[0] for w, m, s in prior]
+        rates = [definitions.average_rate(c, 20, m + shift, s, *bounds) for _, m, s in prior]
+        assert ds[name].item() == approx(np.average(rates, weights=masses), abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("n_external", "n_control", "n_treated", "weight", "threshold", "target"),
+    [
+        (2000, 10, 400, 0.5, 0, -0.6),  # a steep boundary
+        (2000, 10, 400, 0.97, 0, -0.2),
+        (2000, 30, 60, 0.5, 0.25, -0.3),  # the null's truncation is 8 sd out
+        (500, 30, 60, 0.8, 0, 0.4),  # and here the alternative's, 6 sd
+        (2, 300, 100, 0.5, -0.1, -0.6),  # sampling priors far wider than the data's error
+    ],
+)
+def test_hybrid_rates(n_external, n_control, n_treated, weight, threshold, target):
+    ds = computed(
+        HYBRID,
+        n_external=n_external,
+        n_control=n_control,
+        allocation=None,
+        n_treated=n_treated,
+        weight=weight,
+        threshold=threshold,
+        target_effect=target,
+        drift=0.5,
+        theta=-0.4,
+    )
+    expected = definitions.hybrid_rates(
+        n_external, n_control, n_treated, weight, target, threshold, (0.5, -0.4), nodes=16_001 if weight > 0.9 else 4001
+    )
+    assert (ds.type1_error.item(), ds.power.item(), ds.rejection_rate.item()) == approx(expected, rel=0, abs=1e-7)
+
+
+@given(
+    st.lists(st.tuples(st.floats(0.02, 1), st.floats(-1.5, 1.5), st.floats(0.03, 1)), min_size=2, max_size=4),
+    st.integers(1, 40),
+    st.floats(-2, 2),
+)
+def test_hpd_hull_of_any_mixture(prior, n, y):
+    family = normal_families(np.array(prior).T[None], len(prior), np.array([float(n)]), np.ones((1, 1)))[0]
+    expected = definitions.normal_hull(*definitions.posterior(prior, n, y))
+    for tilted in (True, False):
+        assert hulls_at(family, tilted, np.array([[y]])).ravel() == approx(expected, abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"external_mean": -0.4, "n_external": 50, "n_current": 8, "weight": 0.95, "theta": 0.2},  # an end on a shoulder
+        {"external_mean": -1.0, "n_external": 200, "n_current": 50, "weight": 0.9, "theta": -0.7},
+        {"external_mean": -0.4, "n_external": 50, "n_current": 15, "weight": 0.4, "theta": -0.7, "method": "existing"},
+        {"external_mean": -1.5, "n_external": 5000, "n_current": 3, "weight": 0.5, "theta": -1.45},
+    ],
+)
+def test_expected_hulls_against_a_dense_grid(changes):
+    sd, n, theta = changes["n_external"] ** -0.5, changes["n_current"], changes["theta"]
+    prior = np.array([[[1, 1], [changes["external_mean"], 0], [sd, sd if "method" in changes else 1]]], float)
+    family = normal_families(prior, 1, np.array([float(n)]), np.array([[changes["weight"]]]))[0]
+    z = special.ndtri((np.arange(400_000) + 0.5) / 400_000)
+    lower, upper = hulls_at(family, True, theta + z[None] / n**0.5)[:, 0]
+    ds = computed(outputs=["intervals"], **changes)
+    expected = lower.mean(), upper.mean(), np.mean((lower <= theta) & (theta <= upper))
+    assert (ds.hpd_lower.item(), ds.hpd_upper.item(), ds.coverage.item()) == approx(expected, abs=1e-4)
+
+
+def test_hybrid_curves():
+    prior, z = [(0.5, 0, 50**-0.5), (0.5, 0, 1)], np.linspace(-6, 6, 601)
+    _, (gain,), (spread,) = definitions.posterior([(1, 0, 100)], 40, 1.0)
+    centre, smear, rows = gain * -0.6, gain / 40**0.5, []  # of the treated arm's posterior mean
+    for y in -0.3 + z / 20**0.5:
+        share, mean, sd = definitions.posterior(prior, 20, y)
+        ends = centre + np.array(definitions.normal_hull(share, -mean, np.hypot(sd, spread), 50_001))
+        miss = centre - share @ mean + 0.3
+        rows.append([miss, miss**2 + smear**2, share[0], *ends, np.diff(special.ndtr((ends + 0.3) / smear))[0]])
+    expected, ds = np.average(rows, axis=0, weights=stats.norm.pdf(z)), computed(HYBRID, outputs=EVERYTHING)
+    assert [ds[name].item() for name in ("bias", "mse", "posterior_weight")] == approx(expected[:3], abs=1e-7)
+    assert [ds[name].item() for name in ("hpd_lower", "hpd_upper", "coverage")] == approx(expected[3:], abs=1e-4)
+
+
+def test_a_treatment_mixture_of_like_components_changes_nothing():
+    one, two = ([{"weight": 1 / count, "mean": -0.2, "sd": 0.5}] * count for count in (1, 2))
+    single, double = (computed(HYBRID, outputs=EVERYTHING, priors={"treatment": prior}) for prior in (one, two))
+    for name, values in single.items():
+        assert double[name].item() == approx(values.item(), abs=1e-4 if name[:3] in ("hpd", "cov") else 1e-8), name
+
+
+@pytest.mark.parametrize(("rate", "n_external"), [(0.2, 40), (0.0, 30), (0.9, 100_000)])
+def test_binary_single_arm(rate, n_external):
+    shapes = 1 + rate * n_external, 1 + (1 - rate) * n_external
+    posteriors = [definitions.beta_posterior([(0.3, *shapes), (0.7, 1, 1)], 30, r) for r in range(31)]
+    critical = sum(definitions.beta_cdf(posterior, 0.4) >= 0.975 for posterior in posteriors) - 1
+    ds = computed(SINGLE_BINARY, external_mean=rate, n_external=n_external, outputs=EVERYTHING)
+    assert ds.critical_value == critical
+    null = 0.4 * sum(shapes), 0.6 * sum(shapes)
+    for name, (a, b), theta in (
+        ("type1_error", null, np.linspace(0.4, 1, 400_001)),
+        ("power", shapes, 0.4 * (1 - np.linspace(1, 0, 400_001) ** 4)),
+    ):
+        density = np.exp((log := stats.beta.logpdf(theta, a, b)) - log.max())
+        expected = integrate.simpson(density * stats.binom.cdf(critical, 30, theta), x=theta) / integrate.simpson(
+            density, x=theta
+        )
+        assert ds[name].item() == approx(expected, abs=1e-9)
+    chance, x = stats.binom.pmf(range(31), 30, 0.3), (np.arange(100_000) + 0.5) / 100_000
+    miss = np.array([share @ (a / (a + b)) - 0.3 for share, a, b in posteriors])
+    assert (ds.bias.item(), ds.mse.item()) == approx((chance @ miss, chance @ miss**2), abs=1e-12)
+    lower, upper = np.array([definitions.hull(x, definitions.beta_pdf(posterior, x)) for posterior in posteriors]).T
+    expected = chance @ lower, chance @ upper, chance @ ((lower <= 0.3) & (upper >= 0.3))
+    assert (ds.hpd_lower.item(), ds.hpd_upper.item(), ds.coverage.item()) == approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("threshold", [0, 0.15, -0.1])
+def test_binary_hybrid_averages(threshold):
+    ds = computed(HYBRID_BINARY, n_control=4, threshold=threshold, n_external=20)
+    for name, treated, side in (("type1_error", (11, 11), 1), ("power", (4.4, 17.6), -1)):
+        expected = definitions.binary_hybrid_average(
+            [(0.5, 11, 11), (0.5, 1, 1)], 4, 8, threshold, (11, 11), treated, side
+        )
+        assert ds[name].item() == approx(expected, abs=1e-9)
+
+
+def test_binary_hybrid_curves():
+    x, rows, chance = (np.arange(20_000) + 0.5) / 20_000, [], []
+    for r_c, r_t in itertools.product(range(6), range(11)):
+        control, treated = (
+            definitions.beta_posterior([(0.5, 31, 31), (0.5, 1, 1)], 5, r_c),
+            definitions.beta_posterior([(1, 1, 1)], 10, r_t),
+        )
+        density = np.fft.irfft(
+            np.fft.rfft(definitions.beta_pdf(treated, x), 40_000)
+            * np.fft.rfft(definitions.beta_pdf(control, x)[::-1], 40_000)
+        )
+        lower, upper = definitions.hull(np.arange(-19_999, 20_001) / 20_000, density)
+        miss = (1 + r_t) / 12 - control[0] @ (control[1] / (control[1] + control[2])) + 0.2
+        rows.append([miss, miss**2, lower, upper, lower <= -0.2 <= upper])
+        chance.append(stats.binom.pmf(r_c, 5, 0.6) * stats.binom.pmf(r_t, 10, 0.4))
+    expected, ds = (np.average(rows, axis=0, weights=chance), computed(HYBRID_BINARY, n_control=5, outputs=EVERYTHING))
+    assert [ds.bias.item(), ds.mse.item()] == approx(expected[:2], abs=1e-12)
+    assert [ds[name].item() for name in ("hpd_lower", "hpd_upper", "coverage")] == approx(expected[2:], abs=1e-4)
+
+
+def test_a_large_binary_trial_is_nearly_normal():
+    ds = computed(SINGLE_BINARY, n_current=100_000, weight=0, theta=0.4, outputs=EVERYTHING)
+    assert (ds.rejection_rate.item(), ds.coverage.item()) == approx((0.025, 0.95), abs=5e-4)
+    assert ds.mse.item() == approx(0.24 / 100_000, rel=1e-3)
+
+
+def test_elir_is_never_negative_and_never_sets_a_weight_where_it_would_be():
+    ess = computed(SINGLE_BINARY, external_mean=0, n_external=30, weight=[0, 0.1, 1]).prior_ess.values
+    assert (ess[0], np.isnan(ess[1]), ess[2]) == (0, True, approx(1))
+    chosen = computed(
+        HYBRID_BINARY,
+        external_mean=0,
+        n_external=30,
+        target_effect=0.3,
+        better="higher",
+        weight="ess",
+        n_control=[1, 10],
+        allocation=1,
+        theta=None,
+    )
+    assert (chosen.prior_ess >= 0).all()

@@ -1,0 +1,195 @@
+"""The service, the explorer and the report, from a real server on loopback and in a real browser."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+from subprocess import PIPE
+
+import httpx
+import pytest
+from playwright.sync_api import expect, sync_playwright
+from pytest import approx
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
+
+import analysis
+import sweep
+from tests.conftest import browser_path
+from tests.support import PROGRAM, listening_addresses, running, spec
+
+pytestmark = pytest.mark.slow
+
+ODD = "<i>=1+1"
+PAPER = {"method": "modified", "external_mean": -0.6, "n_external": 200}
+
+
+@pytest.fixture(scope="module")
+def service(store, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("served")
+    sweep.run(spec(title="<b>x</b>", n_current=[20, 40]), folder / f"{ODD}.zarr")
+    shutil.copytree(store("lupus"), folder / "damaged.zarr")
+    (folder / "damaged.zarr/power/0.0.0").unlink()
+    stores = [*map(store, ("paper", "hybrid", "responders", "spondylitis")), *folder.iterdir()]
+    with running([*PROGRAM, "serve", *stores, "--port", 0], stderr=PIPE) as process:
+        address = re.search(r"http://\S+", process.stderr.readline())[0]
+        assert listening_addresses(process.pid) == {"127.0.0.1"}
+        with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
+            yield client
+
+
+def test_stores_are_described(service):
+    assert service.get("/health").json() == {"status": "ok"}
+    assert {row["name"] for row in service.get("/stores").json()} == {
+        "paper",
+        "hybrid",
+        "responders",
+        "spondylitis",
+        "damaged",
+        ODD,
+    }
+    paper = service.get("/stores/paper").json()
+    assert (paper["axes"]["n_external"], paper["spec"]["better"]) == ([50, 200], "lower")
+    paths = service.get("/openapi.json").json()["paths"]
+    assert set(paths) == {
+        "/health",
+        "/stores",
+        "/stores/{name}",
+        *(f"/stores/{{name}}/{table}" for table in ("designs", "curves", "cell")),
+    }
+    assert {"name", "alpha", "n_external"} <= {
+        parameter["name"] for parameter in paths["/stores/{name}/designs"]["get"]["parameters"]
+    }
+
+
+@pytest.mark.parametrize("name", ["paper", "hybrid", "responders", "spondylitis"])
+def test_designs_are_those_of_the_command(service, cli, store, name):
+    for _ in ("cold", "warm"):
+        assert service.get(f"/stores/{name}/designs?power=0.85").json() == json.loads(
+            cli("designs", store(name), "--power 0.85 --format json").out
+        )
+    assert service.get(f"/stores/{name}/designs?format=csv").text == cli("designs", store(name), "--format csv").out
+
+
+def test_cells_and_curves(service):
+    (cell,) = service.get("/stores/paper/cell", params={**PAPER, "n_current": 20, "weight": "0.20", "theta": 0}).json()
+    assert cell["rejection_rate"] == approx(0.040801, abs=1e-6)
+    curve = service.get("/stores/paper/curves", params=PAPER).json()
+    assert (len(curve), curve[10]["rejection_rate"], curve[10]["coverage"]) == (
+        16,
+        cell["rejection_rate"],
+        approx(0.931366, abs=1e-4),
+    )
+    assert len(service.get("/stores/responders/curves?external_mean=0.4").json()) == 13
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "message"),
+    [
+        ("/stores/paper/designs?external_mean=-0.5", 404, "Nearest: -0.6 and -0.4"),
+        ("/stores/paper/cell?weight=0.205", 404, '"nearest":{"weight":[0.2,0.21]}'),
+        ("/stores/papr/designs", 404, "Did you mean 'paper'"),
+        ("/stores/..%2Fpaper.zarr/designs", 404, ""),
+        ("/components/os/path/x", 404, ""),
+        ("/stores/hybrid/curves?n_external=50&power=0.9999", 404, "No design"),
+        ("/stores/paper/designs?alpha=2", 422, "alpha = 2"),
+        ("/stores/paper/designs?power=nan", 422, "not a number"),
+        ("/stores/paper/designs?n_external=many", 422, "not a number"),
+        ("/stores/paper/designs?path=x", 422, "not a coordinate"),
+        ("/stores/paper/designs?alpha=0.1&alpha=0.2", 422, "Give it once"),
+        ("/stores/paper/designs?format=xml", 422, "json or csv"),
+        ("/stores/hybrid/designs?drift_range=1", 422, "two finite numbers"),
+        ("/stores/paper/curves", 422, "Choose one value"),
+        ("/stores/paper/cell", 422, "limit is 10,000"),
+        ("/stores/damaged/designs", 500, "could not be read whole"),
+    ],
+)
+def test_what_cannot_be_answered(service, path, status, message):
+    response = service.get(path)
+    assert (response.status_code, message in response.text) == (status, True), response.text
+
+
+def test_it_is_read_only_and_for_its_own_pages(service):
+    assert service.post("/stores/paper/designs").status_code == 405
+    assert service.get("/stores", headers={"host": "other.example"}).status_code == 400
+    with pytest.raises(InvalidStatus, match="403"):
+        connect(
+            f"ws://127.0.0.1:{service.base_url.port}/ws",
+            origin="http://other.example",
+            subprotocols=["bokeh", "x"],
+            proxy=None,
+        )
+
+
+@pytest.fixture
+def page():
+    """A page that records its errors and its requests."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=browser_path(), args=["--disable-background-networking"])
+        page = browser.new_page(viewport={"width": 1500, "height": 1000})
+        page.set_default_timeout(60_000)
+        expect.set_options(timeout=60_000)
+        page.errors, page.requests_made = [], []
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
+        page.on("request", lambda request: page.requests_made.append(request.url))
+        yield page
+        browser.close()
+    assert page.errors == []
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
+def test_the_explorer(service, store, page, host):
+    best = analysis.minimal_designs(sweep.open_store(store("paper")), power=0.9).sel(PAPER)
+    stronger = f"n = {int(best.n_current)}, weight {float(best.weight):.2f}."
+    assert best.n_current > 20
+    address = f"http://{host}:{service.base_url.port}/"
+    page.goto(address)
+    expect(page.get_by_text("n = 52, weight 0.60.")).to_be_visible()
+    for label, value in (("External mean", "-0.6"), ("External sample size", "200"), ("Method", "modified")):
+        page.get_by_label(label).select_option(value)
+    expect(page.get_by_text("n = 20, weight 0.20.")).to_be_visible()
+    expect(page.get_by_text("0.040801")).to_be_visible()
+    page.get_by_label("Power at least").fill("0.9")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text(stronger)).to_be_visible()
+    expect(page).to_have_url(re.compile(r"external_mean=-0.6.*power=0.9"))
+    page.reload()
+    expect(page.get_by_text(stronger)).to_be_visible()
+    expect(page.locator(".bk-Figure")).to_have_count(4)
+    with page.expect_download() as download:
+        page.get_by_text("Download the report").click()
+    assert stronger in Path(download.value.path()).read_text()
+    assert [url for url in page.requests_made if not url.startswith((address, "data:", "blob:"))] == []
+
+
+@pytest.mark.browser
+def test_the_explorer_keeps_text_as_text_and_says_what_it_cannot_show(service, page):
+    page.goto(f"{service.base_url}?store=hybrid&n_external=75")
+    expect(page.get_by_text("Nearest: 50 and 100")).to_be_visible()
+    page.get_by_label("Store").select_option(ODD)
+    expect(page.get_by_role("heading", name="<b>x</b>")).to_be_visible()
+    assert page.locator("b, i").count() == 0
+    page.get_by_label("Store").select_option("responders")
+    expect(page.get_by_text("n = 31, weight 0.19.")).to_be_visible()
+    page.get_by_label("Power at least").fill("0.9999")
+    page.keyboard.press("Enter")
+    expect(page.get_by_text("No design on this grid")).to_be_visible()
+
+
+@pytest.mark.browser
+@pytest.mark.parametrize(
+    ("name", "at", "figures"), [("paper", PAPER, 10), ("paper", {}, 1), ("hybrid", {"n_external": 50}, 12)]
+)
+def test_the_report_draws_offline(store, page, tmp_path, name, at, figures):
+    analysis.write_report(sweep.open_store(store(name)), path := tmp_path / "report.html", **at)
+    page.context.set_offline(True)
+    page.goto(path.as_uri())
+    expect(page.locator(".bk-Figure")).to_have_count(figures)
+    page.wait_for_function("Bokeh.documents[0].is_idle")
+    frames = page.evaluate(
+        "[...Bokeh.index.all_views()].filter(view => view.frame).map(view => view.frame.bbox.height)"
+    )
+    assert len(frames) == figures and min(frames) > 100  # a misplaced legend squeezes a plot to nothing
+    assert [url for url in page.requests_made if not url.startswith("data:")] == [path.as_uri()]

@@ -1,0 +1,109 @@
+import json
+import shutil
+
+import numpy as np
+import pytest
+import xarray as xr
+import zarr
+
+import sweep
+from sweep.engine import records
+from sweep.engine.folder import folder_at
+from tests.support import EVERYTHING, FAMILIES, HYBRID, HYBRID_BINARY, SINGLE, SINGLE_BINARY, computed, spec
+
+TWO_NORMALS = [{"weight": 0.6, "mean": -0.5, "sd": 0.1}, {"weight": 0.4, "mean": 0.1, "sd": 0.4}]
+TWO_BETAS = [{"weight": 0.6, "a": 20, "b": 30}, {"weight": 0.4, "a": 0.7, "b": 3}]
+
+
+@pytest.mark.parametrize(
+    ("family", "changes"),
+    [
+        *((family, {}) for family in FAMILIES),
+        (
+            SINGLE,
+            {"method": "existing", "external_mean": -1, "n_external": 200, "n_current": 8, "weight": 0.74},
+        ),  # a null 14 sd out
+        (SINGLE, {"better": "higher", "priors": {"informative": TWO_NORMALS, "null": TWO_NORMALS}, "sd": 2}),
+        (SINGLE_BINARY, {"better": "higher", "priors": {"informative": TWO_BETAS}}),
+        (SINGLE_BINARY, {"external_mean": 0.8, "n_external": 100_000}),
+        (HYBRID, {"weight": "ess", "n_external": 2000, "threshold": 0.25}),
+        (
+            HYBRID,
+            {
+                "better": "higher",
+                "target_effect": None,
+                "priors": {"informative": TWO_NORMALS, "treatment": TWO_NORMALS, "alternative": TWO_NORMALS},
+            },
+        ),
+        (
+            HYBRID_BINARY,
+            {
+                "better": "higher",
+                "threshold": -0.1,
+                "target_effect": 0.2,
+                "priors": {"informative": TWO_BETAS, "treatment": TWO_BETAS},
+            },
+        ),
+        (HYBRID_BINARY, {"threshold": 0.3, "n_external": 400, "weight": "ess"}),
+    ],
+)
+def test_simulation_agrees_with_the_exact_engine(family, changes):
+    exact = computed(family, outputs=EVERYTHING, **changes)
+    simulated = computed(family, outputs=EVERYTHING, engine="simulation", draws=40_000, seed=1, **changes)
+    assert "critical_value" not in simulated
+    for name in exact.data_vars.keys() - {"critical_value", "prior_ess", "weight"}:
+        error = simulated[f"{name}_se"].item()
+        assert error < 0.01
+        assert abs(simulated[name] - exact[name]) < 4 * error + 1e-4, name
+
+
+@pytest.mark.parametrize("family", [SINGLE, HYBRID_BINARY])
+def test_a_seed_gives_the_same_numbers_for_any_chunks(family):
+    grid = {
+        "engine": "simulation",
+        "draws": 500,
+        "n_external": [20, 60],
+        "weight": [0.1, 0.5, 0.9],
+        "cutoff": [0.8, 0.9],
+        "theta": [0.1, 0.2],
+    }
+    whole = computed(family, seed=3, **grid)
+    xr.testing.assert_equal(
+        whole, computed(family, seed=3, chunks={"n_external": 1, "weight": 2, "cutoff": 1, "theta": 1}, **grid)
+    )
+    assert not whole.bias.equals(computed(family, seed=4, **grid).bias)
+
+
+def test_weights_share_their_draws():
+    power = computed(engine="simulation", draws=300, weight={"start": 0, "stop": 1, "step": 0.01}).power
+    assert power.diff("weight").min() >= 0
+    assert power[-1] > power[0]
+
+
+@pytest.mark.parametrize("name", ["lupus", "hybrid", "responders", "spondylitis"])
+def test_verify_passes_a_correct_store(cli, store, name):
+    rows = json.loads(cli("verify", store(name), "--draws 20000 --cells 4 --format json").out)
+    assert {row["kind"] for row in rows} == {"design", "cell"}
+    assert {row["agrees"] for row in rows} == {"yes"}
+    assert any(row["stored"] != row["simulated"] for row in rows)
+
+
+def test_verify_passes_a_simulated_store(cli):
+    sweep.run(spec(engine="simulation", draws=2000, n_current=[20, 30], outputs=EVERYTHING), "s.zarr")
+    assert "All " in cli("verify s.zarr --draws 20000 --cells 2").err
+
+
+@pytest.mark.parametrize("variable", ["power", "mse"])
+def test_verify_fails_on_an_altered_chunk(cli, store, variable):
+    shutil.copytree(store("lupus"), "s.zarr")
+    array = zarr.open_array(f"s.zarr/{variable}", mode="r+", zarr_format=2)
+    array[...] = np.asarray(array[...]) * 0.97
+    assert "is altered" in cli("verify s.zarr", status=1).err
+    # With its checksum mended it stands for a wrong kernel, which only the simulation can catch.
+    folder = folder_at("s.zarr")
+    records.write_record(
+        folder, 0, {key: records.fingerprint(folder.read(key)) for key in records.read_record(folder, 0)}
+    )
+    result = cli("verify s.zarr --format json", status=1)
+    assert {row["variable"] for row in json.loads(result.out) if row["agrees"] == "NO"} == {variable}
+    assert "more than simulation error" in result.err

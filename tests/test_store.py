@@ -1,0 +1,177 @@
+"""The store: what it refuses, what it detects, and how it is resumed and repaired."""
+
+import errno
+import json
+import os
+import shutil
+import zipfile
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import analysis
+import sweep
+from sweep.engine import folder, tasks
+from sweep.files import to_toml
+from tests.support import HYBRID_BINARY, ROOT, spec
+
+SPEC = spec(
+    n_current={"start": 5, "stop": 44},
+    weight=[0, 0.3, 1],
+    theta=[0, -0.5],
+    method=["modified", "existing"],
+    chunks={"method": 1, "n_current": 12},
+)
+BLOCKS = 8
+
+
+def contents(path):
+    return {str(file.relative_to(path)): file.read_bytes() for file in Path(path).rglob("*") if file.is_file()}
+
+
+@pytest.fixture
+def whole(cli):
+    """Makes spec.toml and its finished s.zarr, and gives that store's bytes."""
+    Path("spec.toml").write_text(to_toml(SPEC))
+    assert f"computed {BLOCKS} blocks" in cli("run spec.toml -o s.zarr").err
+    return contents("s.zarr")
+
+
+def test_a_finished_store_is_not_computed_again(cli, whole):
+    sweep.run({**SPEC, "grid": SPEC["grid"] | {"n_current": list(range(5, 45))}, "chunks": {}}, "s.zarr")
+    assert "computed 0 blocks" in cli("run spec.toml -o s.zarr").err
+    assert contents("s.zarr") == whole
+
+
+@pytest.mark.parametrize("consolidated", [None, False])
+def test_plain_xarray_opens_it_without_a_warning(whole, consolidated):
+    ds = xr.open_zarr("s.zarr", consolidated=consolidated)
+    xr.testing.assert_equal(ds, sweep.evaluate(SPEC))
+    assert (ds.format_version, ds.status, json.loads(ds.spec)["grid"]["cutoff"]) == (1, "complete", 0.975)
+    assert json.loads(ds.versions)["trialsweep"] == sweep.__version__
+
+
+def test_a_store_of_scalars(tmp_path):
+    xr.testing.assert_equal(sweep.run(spec(), tmp_path), sweep.evaluate(spec()))
+
+
+def test_large_chunks_are_written_whole(tmp_path):
+    data = os.urandom(2**22 + 12_345)
+    folder.folder_at(tmp_path).write("a/0", data)
+    assert contents(tmp_path) == {"a/0": data}
+
+
+def test_another_spec_never_overwrites_it(cli, whole):
+    with pytest.raises(sweep.InputError, match=r"differs in grid\.sd"):
+        sweep.run({**SPEC, "grid": SPEC["grid"] | {"sd": 2}}, "s.zarr")
+    assert "holds another spec" in cli("run lupus -o s.zarr", status=2).err
+    assert contents("s.zarr") == whole
+
+
+@pytest.mark.parametrize("name", ["notes.txt", ".zattrs", ".hidden"])
+def test_a_folder_that_is_no_store_is_left_alone(cli, name):
+    Path("mine").mkdir()
+    Path("mine", name).write_text("{}")
+    for command in ("run lupus -o mine", "designs mine", "status mine"):
+        assert "not a trialsweep store" in cli(command, status=2).err
+    assert contents("mine") == {name: b"{}"}
+
+
+def test_a_full_disk_stops_the_run_and_a_rerun_computes_only_the_rest(cli, whole, monkeypatch):
+    encode, calls = tasks._encode, iter(range(20))
+
+    def write_bytes(path, data):
+        if next(calls, None) is None:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        return usual(path, data)
+
+    usual = Path.write_bytes
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            tasks, "_encode", lambda *given: patch.setattr(Path, "write_bytes", write_bytes) or encode(*given)
+        )
+        assert "No space left on device. Finished blocks are kept" in cli("run spec.toml -o t.zarr", status=1).err
+    done = json.loads(cli("status t.zarr --format json").out)[0]["blocks_done"]
+    assert 0 < done < BLOCKS
+    for command in ("designs", "curves", "verify", "report -o r.html", "export -o x.csv", "serve", "status --check"):
+        assert f"{BLOCKS - done} of {BLOCKS} blocks" in cli(command, "t.zarr", status=1).err
+    with pytest.raises(sweep.InputError, match="unfinished"):
+        analysis.minimal_designs(xr.open_zarr("t.zarr"))
+    assert f"computed {BLOCKS - done} blocks" in cli("run spec.toml -o t.zarr").err
+    assert contents("t.zarr") == whole
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:-8])
+
+
+def alter(path):
+    path.write_bytes(b"\1" + path.read_bytes()[1:])
+
+
+@pytest.mark.parametrize(("harm", "word"), [(Path.unlink, "missing"), (truncate, "truncated"), (alter, "altered")])
+@pytest.mark.parametrize(("key", "recomputed"), [("power/1.2.0", 1), ("weight/0", 0), ("power/.zarray", 0)])
+def test_damage_is_found_refused_and_repaired(cli, whole, harm, word, key, recomputed):
+    harm(Path("s.zarr", key))
+    for command in ("status s.zarr --check", "designs s.zarr"):
+        assert f"{key} is {word}" in cli(command, status=1).err
+    assert f"computed {recomputed} blocks" in cli("run spec.toml -o s.zarr").err
+    assert contents("s.zarr") == whole
+
+
+@pytest.mark.parametrize("harm", [Path.unlink, truncate])
+@pytest.mark.parametrize("key", [".zattrs", ".zmetadata", "blocks/3", "blocks/skeleton"])
+def test_damaged_bookkeeping_is_repaired(cli, whole, harm, key):
+    harm(Path("s.zarr", key))
+    cli("status s.zarr --check", status=1)
+    cli("run spec.toml -o s.zarr")
+    cli("status s.zarr --check")
+    xr.testing.assert_equal(xr.open_zarr("s.zarr"), sweep.evaluate(SPEC))
+
+
+def test_a_run_killed_at_its_first_files_blocks_nothing(cli, whole):
+    for kept in ([], [".zattrs"]):
+        Path("t.zarr").mkdir()
+        Path("t.zarr", f"{folder.PARTIAL}0").write_text("{")
+        for name in kept:
+            shutil.copy(Path("s.zarr", name), "t.zarr")
+        cli("run spec.toml -o t.zarr")
+        assert contents("t.zarr") == whole
+        shutil.rmtree("t.zarr")
+
+
+def test_a_newer_format_is_refused(cli, whole):
+    attrs = Path("s.zarr/.zattrs")
+    attrs.write_text(json.dumps(json.loads(attrs.read_text()) | {"format_version": 2}))
+    for command in ("designs s.zarr", "run spec.toml -o s.zarr", "status s.zarr"):
+        assert "store format 2" in cli(command, status=2).err
+
+
+def test_a_store_of_format_1_still_opens_whole(cli):
+    """The archive stands for what users hold. Never write it again."""
+    zipfile.ZipFile(ROOT / "tests" / "reference" / "format-1.zip").extractall()
+    for name in ("single.zarr", "hybrid.zarr"):
+        cli("status", name, "--check")
+        ds = sweep.open_store(name)
+        xr.testing.assert_allclose(ds, sweep.evaluate(json.loads(ds.attrs["spec"])), rtol=0, atol=1e-6)
+        Path("spec.toml").write_text(cli("status", name, "--spec").out)
+        assert "computed 0 blocks" in cli("run spec.toml -o", name).err
+    best = analysis.minimal_designs(sweep.open_store("single.zarr")).sel({"method": "modified"})
+    assert (best.n_current, best.weight) == (20, 0.2)
+
+
+def test_a_dry_run_forecasts_and_writes_nothing(cli, whole):
+    (forecast,) = json.loads(cli("run spec.toml -o t.zarr --dry-run --format json").out)
+    chunks = [
+        data for key, data in whole.items() if key.split("/")[0] in sweep.evaluate(SPEC).data_vars and "/.z" not in key
+    ]
+    assert (forecast["cells"], forecast["blocks"], forecast["bytes_on_disk"]) == (480, BLOCKS, sum(map(len, chunks)))
+    assert forecast["cpu_seconds"] > 0
+    assert not Path("t.zarr").exists()
+
+
+def test_a_value_that_cannot_be_computed_is_an_error_and_not_a_nan():
+    hopeless = spec(HYBRID_BINARY, n_external=100_000, threshold=0.3)
+    with pytest.raises(sweep.InputError, match="null sampling prior has less than"):
+        sweep.evaluate(hopeless).power.compute()
