@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from sweep.errors import InputError, SweepError
+from sweep.errors import InputError, SweepError, warn
 
 LARGEST_FILE = 5_000_000
 """Bytes."""
@@ -45,6 +45,8 @@ def decode(data: bytes, path: Path) -> str:
         except UnicodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                warn(f"{path} is not UTF-8, and was read as Windows-1252. If its names look wrong, save it as UTF-8.")
             return re.sub(r"\r+\n|\r", "\n", text)
     raise InputError(f"{path} is not text in UTF-8, UTF-16 or Windows-1252. Save it as UTF-8.")
 

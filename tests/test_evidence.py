@@ -1,6 +1,7 @@
 """MAP priors, tables of studies, RBesT's files, and the analysis of a finished trial."""
 
 import json
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
@@ -178,10 +179,12 @@ def assert_clean(path):
         (CLEAN.replace("study,n,mean,sd", " Study , Sample Size ,MEAN (points),Std. Dev."), "utf-8"),
         (CLEAN.replace("-", "\u2212").replace("74", "74.0"), "utf-8"),
         (CLEAN.replace("-", "\u2013"), "cp1252"),
+        (CLEAN.replace("-51.5", "－５１．５"), "utf-8"),
     ],
 )
 def test_tables_as_people_save_them(tmp_path, text, encoding):
-    assert_clean(table(tmp_path, text, encoding))
+    with pytest.warns(sweep.SweepWarning, match="Windows-1252") if encoding == "cp1252" else nullcontext():
+        assert_clean(table(tmp_path, text, encoding))
 
 
 def test_a_workbook(tmp_path):

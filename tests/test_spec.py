@@ -149,6 +149,7 @@ def test_the_stored_spec_resolves_to_itself(name):
     assert sweep.evaluate(tomllib.loads(to_toml(json.loads(text)))).attrs["spec"] == text
 
 
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_spec_saved_by_notepad(encoding, tmp_path):
     text = examples.path("lupus").read_text().replace("Litifilimab", "Étude").replace("\n", "\r\n")

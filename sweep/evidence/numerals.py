@@ -8,13 +8,14 @@ from typing import Any
 
 from sweep.files import untypeset
 
+_FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}(?:(?P=mark)\d{3})*(?P<fraction>(?!(?P=mark))[.,]\d+)?")
 _PLAIN = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|(?P<bare>[.,])\d+)(?:[eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])(?P<digits>\d{3})")
 
 
 def _tidy(cell: str) -> str:
-    text = untypeset(cell).strip().removeprefix("'")
+    text = untypeset(cell.translate(_FULL_WIDTH)).strip().removeprefix("'")
     return "".join(str(unicodedata.decimal(character, character)) for character in text)
 
 

@@ -57,50 +57,46 @@ def _solve(family: Array, work: Array, knots: int, points: Array, start: int, st
 
 
 @inlined
-def _third_order(a: Array, b: Array, end: int) -> float:
-    """A twelfth of the third derivative between two points; 0 across a jump or a kink."""
-    width = b[_Y] - a[_Y]
-    misfit = b[_LOWER + end] - a[_LOWER + end] - (a[_LOWER_Y + end] + b[_LOWER_Y + end]) * width / 2
-    return abs(misfit) / width**3 if a[_ENDS] == b[_ENDS] and width > 0 else 0.0
+def _misfit(a: Array, b: Array, end: int) -> float:
+    """How far the rise between two points is from what their slopes say: a twelfth of width³ × third derivative."""
+    return abs(b[_LOWER + end] - a[_LOWER + end] - (a[_LOWER_Y + end] + b[_LOWER_Y + end]) * (b[_Y] - a[_Y]) / 2)
+
+
+@inlined
+def _comparable(a: Array, b: Array, width: float) -> float:
+    """What scales the misfit between two points to another width; 0 across a jump or a kink."""
+    ratio = width / max(b[_Y] - a[_Y], 1e-6 * width)
+    return ratio * ratio * ratio * (a[_ENDS] == b[_ENDS])
 
 
 @inlined
 def _fit(
-    piece: Array,
-    points: Array,
-    around: tuple[int, int, int, int],
-    centres: Array,
-    error: float,
-    targets: Array,
-    smear: float,
+    piece: Array, points: Array, around: tuple[int, ...], centres: Array, error: float, targets: Array, smear: float
 ) -> bool:
     """Set the piece between the middle two of four points, and say whether it is good enough for every centre."""
     before, a, b, after = points[around[0]], points[around[1]], points[around[2]], points[around[3]]
-    width, fits = b[_Y] - a[_Y], True
+    width, inverse_error, fits = b[_Y] - a[_Y], 1 / error, True
+    left, right = _comparable(before, a, width), _comparable(b, after, width)
     piece[0], piece[1] = a[_Y], width
-    for end in range(2):
-        start, rise = a[_LOWER + end], b[_LOWER + end] - a[_LOWER + end]
-        first, second = a[_LOWER_Y + end] * width, b[_LOWER_Y + end] * width
-        scale = max(abs(rise), abs(first), abs(second), 1e-300)
-        misfit = abs(rise - (first + second) / 2)
-        if misfit < 0.03 * scale and abs(second - first) < scale and a[_ENDS] == b[_ENDS]:
-            # The piece's own misfit can vanish by chance; its neighbours' then do not.
-            beside = max(_third_order(before, a, end), _third_order(b, after, end)) * width**3
-            misfit = max(misfit, min(beside / 2, 0.05 * scale))
+    for p in range(0, len(centres), WIDTH):
+        z = larger(abs(load(centres, p) - (a[_Y] + width / 2)) - width / 2, 0.0) * inverse_error
+        mass = exp(-0.5 * z * z) * (width * inverse_error)
+        for end in range(2):
+            start, rise = a[_LOWER + end], b[_LOWER + end] - a[_LOWER + end]
+            first, second = a[_LOWER_Y + end] * width, b[_LOWER_Y + end] * width
+            scale, own = max(abs(rise), abs(first), abs(second), 1e-300), _misfit(a, b, end)
+            # A piece's own misfit can vanish by chance; its neighbours' then do not.
+            beside = max(left * _misfit(before, a, end), right * _misfit(b, after, end))
+            misfit = max(own, min(beside / 2, 0.05 * scale))
             misfit *= 0.02 + 5 * misfit / scale  # that is the third order; the cubic's own error is of the fourth
-        else:  # a straight line cannot overshoot
-            misfit, first, second = max(abs(rise - first), abs(rise - second)) / 2, rise, rise
-        piece[2 + 5 * end], piece[3 + 5 * end], piece[6 + 5 * end] = start, first, b[_LOWER + end]
-        piece[4 + 5 * end], piece[5 + 5 * end] = 3 * rise - 2 * first - second, first + second - 2 * rise
-        # The misfit moves an expected end by itself, and the coverage of a target in range by itself over the rise.
-        harm, in_range = (misfit / max(abs(rise), smear, misfit, 1e-300), abs(rise) / 2 + 3 * misfit + 5 * smear)
-        if not fits or max(harm, misfit) * width <= _TOLERANCE * error:
-            continue
-        for p in range(0, len(centres), WIDTH):
-            z = larger(abs(load(centres, p) - (a[_Y] + width / 2)) - width / 2, 0.0) * (1 / error)
-            passes = abs(load(targets, p) - (start + rise / 2)) < in_range
-            worst = exp(-0.5 * z * z) * where(passes, max(harm, misfit), misfit) * (width / error)
-            fits = fits and not any_of(worst > _TOLERANCE)
+            if (own >= 0.03 * scale) | (abs(second - first) >= scale) | (a[_ENDS] != b[_ENDS]):
+                misfit, first, second = max(abs(rise - first), abs(rise - second)) / 2, rise, rise  # a line is safe
+            piece[2 + 5 * end], piece[3 + 5 * end], piece[6 + 5 * end] = start, first, b[_LOWER + end]
+            piece[4 + 5 * end], piece[5 + 5 * end] = 3 * rise - 2 * first - second, first + second - 2 * rise
+            # The misfit moves an expected end by itself, and a passed target's coverage by itself over the rise.
+            passes = abs(load(targets, p) - (start + rise / 2)) < abs(rise) / 2 + 3 * misfit + 5 * smear
+            allowed = _TOLERANCE * where(passes, min(max(abs(rise), smear, misfit), 1.0), 1.0)
+            fits &= not any_of(mass * misfit > allowed)
     return fits or width < 1e-9 * error
 
 
