@@ -1,0 +1,89 @@
+"""CPU time of whole sweeps through `sweep.run`, store included."""
+
+import math
+import tempfile
+from functools import partial
+from typing import Any
+
+import sweep
+from benchmarks.measure import Results, cpu_seconds
+
+WEIGHTS = {"start": 0, "stop": 1, "step": 0.01}
+THETAS = {"start": -1.0, "stop": 0.5, "step": 0.1}
+METHODS = ["psioda-ibrahim", "modified"]
+
+
+def _spec(design: str, outputs: list[str], endpoint: str = "normal", **grid: Any) -> dict[str, Any]:
+    return {
+        "design": design,
+        "endpoint": endpoint,
+        "better": "lower",
+        "outputs": outputs,
+        "grid": {"weight": WEIGHTS, **grid},
+    }
+
+
+def _single_arm(outputs: list[str], mean_step: float, **more: Any) -> dict[str, Any]:
+    """The paper's region, both methods, with more values along each axis."""
+    means, sizes = {"start": -1.0, "stop": -0.4, "step": mean_step}, {"start": 1, "stop": 100}
+    external = more.pop("n_external", [20, 50, 100, 200, 500])
+    return _spec(
+        "single-arm", outputs, method=METHODS, external_mean=means, n_external=external, sd=1, n_current=sizes, **more
+    )
+
+
+def seconds_per_design(spec: dict[str, Any]) -> float:
+    """The best of three sweeps, each into a new store. Removing the store is not timed."""
+    sizes, times = sweep.evaluate(spec).sizes, []
+    for _ in range(3):
+        with tempfile.TemporaryDirectory() as folder:
+            times.append(cpu_seconds(partial(sweep.run, spec, f"{folder}/store.zarr"), repeats=1))
+    return min(times) / math.prod(size for dim, size in sizes.items() if dim != "theta")
+
+
+def measure(results: Results, unit: float) -> float:
+    """Returns the seconds of a single-arm design."""
+
+    def report(work: str, seconds: float, target: float) -> float:
+        results.at_most(work, seconds / unit, target, f"{seconds * 1e6:.3g} µs")
+        return seconds
+
+    single = report(
+        "single-arm design, operating (2×10⁷ designs)", seconds_per_design(_single_arm(["operating"], 0.003)), 8
+    )
+    # Both sweeps solve for the critical value, so their difference is the cost of the further thetas alone.
+    few, many = (
+        seconds_per_design(_single_arm(["operating"], 0.03, theta={**THETAS, "step": step})) for step in (1.5, 0.03)
+    )
+    report("each further theta, rejection rate", (many - few) / 49, 1.5)
+    report(
+        "single-arm design, estimation at 16 thetas",
+        seconds_per_design(_single_arm(["estimation"], 0.1, theta=THETAS)),
+        300,
+    )
+    intervals = _single_arm(["estimation", "intervals"], 0.2, theta=THETAS, n_external=[50, 200])
+    report("the same with intervals", seconds_per_design(intervals), 5000)
+    sizes = {"start": 1, "stop": 100}
+    hybrid = _spec(
+        "hybrid",
+        ["operating"],
+        external_mean=0,
+        n_external=[20, 50, 100, 200, 500],
+        sd=1,
+        target_effect=-0.6,
+        allocation=[1, 2, 3],
+        n_control=sizes,
+    )
+    report("hybrid design, type I error and power", seconds_per_design(hybrid), 1500)
+    binary = _spec(
+        "hybrid",
+        ["operating"],
+        "binary",
+        external_mean=[0.3, 0.4, 0.5],
+        n_external=[50, 100, 200],
+        target_effect=-0.15,
+        n_treated=200,
+        n_control=100,
+    )
+    report("binary hybrid design, 200 treated and 100 controls", seconds_per_design(binary), 100_000)
+    return single
