@@ -2,7 +2,7 @@
 
 import sys
 
-from benchmarks import contenders, startup, sweeps
+from benchmarks import contenders, startup, storage, sweeps
 from benchmarks.measure import Results, ndtr_seconds
 
 if __name__ == "__main__":
@@ -10,5 +10,6 @@ if __name__ == "__main__":
     print(f"One unit is an element of scipy.special.ndtr: {unit * 1e9:.1f} ns of CPU time.\n")
     single_arm = sweeps.measure(results, unit)
     startup.measure(results)
+    storage.measure(unit)
     contenders.measure(unit, single_arm)
     sys.exit(results.missed > 0)

@@ -18,6 +18,7 @@ from sweep.errors import InputError, SweepError, quietly
 from sweep.families.declaration import Role
 
 _PLOTS = ("region", "rejection", "mean", "bias", "drift")
+_BUTTON = ".bk-btn { background: #0072b2 !important; margin-top: 8px; } .bk-btn a { color: white !important; }"
 _TARGETS = {
     "alpha": ("Average type I error at most", ALPHA, 0.005),
     "power": ("Power at least", POWER, 0.05),
@@ -44,9 +45,13 @@ class Explorer:
         }
         self.scenario, self.choices = dict[str, Any](), pn.Column(margin=0)
         self.summary = pn.pane.HTML("Working…", disable_math=True, width=680, margin=(10, 20))
-        self.plots = pn.FlexBox(sizing_mode="stretch_width")
+        self.plots = pn.FlexBox(self.summary, sizing_mode="stretch_width")
         self.download = pn.widgets.FileDownload(
-            callback=self._report, filename="report.html", label="Download the report", color="primary", disabled=True
+            callback=self._report,
+            filename="report.html",
+            label="Download the report",
+            stylesheets=[_BUTTON],
+            disabled=True,
         )
         self._offer_scenarios(query)
         self.store.param.watch(self._change_store, "value")
@@ -63,9 +68,7 @@ class Explorer:
             styles={"background": "#f5f5f5", "padding": "12px"},
             width=344,
         )
-        return pn.Row(
-            controls, pn.Column(self.summary, self.plots, sizing_mode="stretch_width"), sizing_mode="stretch_width"
-        )
+        return pn.Row(controls, self.plots, sizing_mode="stretch_width")
 
     @property
     def view(self) -> View:
@@ -117,7 +120,7 @@ class Explorer:
             title = self.view.ds.attrs["title"] or self.store.value
             self.summary.object = fragment("explorer.html", title=title, problems=self.ignored + problems, **facts)
             self.summary.loading, self.download.disabled = False, not facts
-            self.plots[:] = [pn.pane.HoloViews(plot, linked_axes=False, margin=(10, 20)) for plot in plots]
+            self.plots[1:] = [pn.pane.HoloViews(plot, linked_axes=False, margin=(10, 20)) for plot in plots]
 
     async def _report(self) -> io.BytesIO:
         at, targets = self._selection()

@@ -90,11 +90,12 @@ def _fit(
             misfit = max(own, min(beside / 2, 0.05 * scale))
             misfit *= 0.02 + 5 * misfit / scale  # that is the third order; the cubic's own error is of the fourth
             if (own >= 0.03 * scale) | (abs(second - first) >= scale) | (a[_ENDS] != b[_ENDS]):
-                misfit, first, second = max(abs(rise - first), abs(rise - second)) / 2, rise, rise  # a line is safe
+                # A line cannot overshoot. Even across a jump its error is then at most 1.6 times the tolerance.
+                misfit, first, second = max(abs(rise - first), abs(rise - second)) / 8, rise, rise
             piece[2 + 5 * end], piece[3 + 5 * end], piece[6 + 5 * end] = start, first, b[_LOWER + end]
             piece[4 + 5 * end], piece[5 + 5 * end] = 3 * rise - 2 * first - second, first + second - 2 * rise
             # The misfit moves an expected end by itself, and a passed target's coverage by itself over the rise.
-            passes = abs(load(targets, p) - (start + rise / 2)) < abs(rise) / 2 + 3 * misfit + 5 * smear
+            passes = abs(load(targets, p) - (start + rise / 2)) < abs(rise) / 2 + 6 * misfit + 5 * smear
             allowed = _TOLERANCE * where(passes, min(max(abs(rise), smear, misfit), 1.0), 1.0)
             fits &= not any_of(mass * misfit > allowed)
     return fits or width < 1e-9 * error
