@@ -24,13 +24,10 @@ def browser_path():
     return next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 
 
-def pytest_runtest_setup(item):
-    """Skip what needs more than Python. Under TRIALSWEEP_TEST_ALL, as in CI, nothing is skipped."""
-    everything = os.environ.get("TRIALSWEEP_TEST_ALL")
-    if item.get_closest_marker("browser") and not browser_path():
-        (pytest.fail if everything else pytest.skip)("Chromium is not on PATH")
-    if item.get_closest_marker("slurm") and not everything:
-        pytest.skip("set TRIALSWEEP_TEST_ALL, as root, to start a private SLURM")
+def needs(what, present):
+    """Skip a test that needs more than Python. Under TRIALSWEEP_TEST_ALL, as in CI, nothing is skipped."""
+    if not present:
+        (pytest.fail if os.environ.get("TRIALSWEEP_TEST_ALL") else pytest.skip)(f"needs {what}")
 
 
 @pytest.fixture(scope="session")

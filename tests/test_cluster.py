@@ -2,6 +2,7 @@
 
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -16,6 +17,7 @@ from distributed import Client
 
 import sweep
 from sweep.files import to_toml
+from tests.conftest import needs
 from tests.slurm import one_node_slurm
 from tests.support import PROGRAM, ROOT, free_port, is_listening, listening_addresses, running, spec, wait_until
 
@@ -218,6 +220,7 @@ def test_no_scheduler_is_a_clear_error():
 
 
 def test_the_tls_recipe(undisturbed, monkeypatch):
+    needs("openssl", shutil.which("openssl"))
     recipes, port = ROOT / "cluster" / "tls", free_port()
     subprocess.run([recipes / "certificates.sh", "keys"], check=True, capture_output=True)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
@@ -236,8 +239,8 @@ def test_the_tls_recipe(undisturbed, monkeypatch):
     assert_whole(undisturbed)
 
 
-@pytest.mark.slurm
 def test_the_slurm_recipe(undisturbed, monkeypatch):
+    needs("TRIALSWEEP_TEST_ALL, as root, to start a private SLURM", os.environ.get("TRIALSWEEP_TEST_ALL"))
     recipe = (
         (ROOT / "cluster" / "slurm.toml")
         .read_text()

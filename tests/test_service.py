@@ -15,7 +15,7 @@ from websockets.sync.client import connect
 
 import analysis
 import sweep
-from tests.conftest import browser_path
+from tests.conftest import browser_path, needs
 from tests.support import PROGRAM, listening_addresses, running, spec
 
 pytestmark = pytest.mark.slow
@@ -124,6 +124,7 @@ def test_it_is_read_only_and_for_its_own_pages(service):
 @pytest.fixture
 def page():
     """A page that records its errors and its requests."""
+    needs("Chromium", browser_path())
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=browser_path(), args=["--disable-background-networking"])
         page = browser.new_page(viewport={"width": 1500, "height": 1000})
@@ -138,7 +139,6 @@ def page():
     assert page.errors == []
 
 
-@pytest.mark.browser
 @pytest.mark.parametrize("host", ["127.0.0.1", "localhost"])
 def test_the_explorer(service, store, page, host):
     best = analysis.minimal_designs(sweep.open_store(store("paper")), power=0.9).sel(PAPER)
@@ -164,7 +164,6 @@ def test_the_explorer(service, store, page, host):
     assert [url for url in page.requests_made if not url.startswith((address, "data:", "blob:"))] == []
 
 
-@pytest.mark.browser
 def test_the_explorer_keeps_text_as_text_and_says_what_it_cannot_show(service, page):
     page.goto(f"{service.base_url}?store=hybrid&n_external=75")
     expect(page.get_by_text("Nearest: 50 and 100")).to_be_visible()
@@ -178,7 +177,6 @@ def test_the_explorer_keeps_text_as_text_and_says_what_it_cannot_show(service, p
     expect(page.get_by_text("No design on this grid")).to_be_visible()
 
 
-@pytest.mark.browser
 @pytest.mark.parametrize(
     ("name", "at", "figures"), [("paper", PAPER, 10), ("paper", {}, 1), ("hybrid", {"n_external": 50}, 12)]
 )

@@ -4,6 +4,8 @@ import errno
 import json
 import os
 import shutil
+import subprocess
+import sys
 import zipfile
 from pathlib import Path
 
@@ -175,3 +177,12 @@ def test_a_value_that_cannot_be_computed_is_an_error_and_not_a_nan():
     hopeless = spec(HYBRID_BINARY, n_external=100_000, threshold=0.3)
     with pytest.raises(sweep.InputError, match="null sampling prior has less than"):
         sweep.evaluate(hopeless).power.compute()
+
+
+@pytest.mark.slow
+def test_it_runs_where_no_compiled_code_can_be_cached(tmp_path):
+    nowhere = {"NUMBA_CACHE_LOCATOR_CLASSES": "UserProvidedCacheLocator", "NUMBA_CACHE_DIR": f"{os.devnull}/cache"}
+    check = "from sweep.stats.tally import tally; assert tally.stats.cache_path is None"
+    run = f"import sweep; sweep.run({spec(theta=None)}, 's.zarr')"
+    subprocess.run([sys.executable, "-c", f"{check}; {run}"], env=os.environ | nowhere, cwd=tmp_path, check=True)
+    xr.testing.assert_allclose(sweep.open_store(tmp_path / "s.zarr"), sweep.evaluate(spec(theta=None)), rtol=1e-12)
