@@ -122,8 +122,7 @@ class Design:
             where = "at worst (drift {worst_drift}, of {drift_min} to {drift_max})".format(**cost)
         return (
             f"{self}: type I error {cost['type1_error']} on average and {cost['frequentist_type1_error']} {where}; "
-            "power "
-            f"{cost['power']}; prior ESS {cost['prior_ess']}; {cost['n_frequentist']} patients without borrowing."
+            f"power {cost['power']}; prior ESS {cost['prior_ess']}; {cost['n_frequentist']} patients without borrowing."
         )
 
     def default_theta(self) -> list[float]:

@@ -8,12 +8,14 @@ import subprocess
 import sys
 import zipfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 import xarray as xr
 
 import analysis
 import sweep
+from analysis.curves import CURVES
 from sweep.engine import folder, tasks
 from sweep.files import to_toml
 from tests.support import HYBRID_BINARY, ROOT, spec
@@ -104,6 +106,13 @@ def test_a_full_disk_stops_the_run_and_a_rerun_computes_only_the_rest(cli, whole
     assert contents("t.zarr") == whole
 
 
+def test_the_chunks_of_unfinished_blocks_count_as_room(cli, whole, monkeypatch):
+    Path("s.zarr/blocks/3").unlink()
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=100))
+    assert "has room for 100 B" in cli("run spec.toml -o t.zarr", status=2).err
+    assert "computed 1 blocks" in cli("run spec.toml -o s.zarr").err
+
+
 def truncate(path):
     path.write_bytes(path.read_bytes()[:-8])
 
@@ -156,7 +165,10 @@ def test_a_store_of_format_1_still_opens_whole(cli):
     for name in ("single.zarr", "hybrid.zarr"):
         cli("status", name, "--check")
         ds = sweep.open_store(name)
-        xr.testing.assert_allclose(ds, sweep.evaluate(json.loads(ds.attrs["spec"])), rtol=0, atol=1e-6)
+        xr.testing.assert_identical(ds, xr.open_zarr(name))
+        fresh = sweep.evaluate(json.loads(ds.attrs["spec"]))
+        for variable, values in ds.items():  # each within the accuracy that the manual states
+            xr.testing.assert_allclose(values, fresh[variable], rtol=0, atol=1e-4 if variable in CURVES["intervals"] else 1e-6)
         Path("spec.toml").write_text(cli("status", name, "--spec").out)
         assert "computed 0 blocks" in cli("run spec.toml -o", name).err
     best = analysis.minimal_designs(sweep.open_store("single.zarr")).sel({"method": "modified"})

@@ -73,8 +73,14 @@ class Folder:
         """Whether a file stands where the folder, or one above it, should be."""
         return not _existing(self.location).is_dir()
 
-    def free_bytes(self) -> float:
-        return shutil.disk_usage(_existing(self.location)).free
+    def room(self, wanted: int) -> float:
+        """The bytes that the folder can come to hold, or at least `wanted`: the free ones, and those it has."""
+        free = shutil.disk_usage(_existing(self.location)).free
+        if free < wanted:
+            for path in Path(self.location).rglob("*"):
+                with suppress(OSError):
+                    free += path.stat().st_size
+        return free
 
 
 def _existing(location: str) -> Path:
@@ -159,7 +165,7 @@ class Bucket(Folder):
         with self._explained("reach"):
             return bool(self._files.isfile(self.location))
 
-    def free_bytes(self) -> float:
+    def room(self, wanted: int) -> float:
         return float("inf")
 
 

@@ -57,14 +57,13 @@ def human_bytes(count: float) -> str:
 def preflight(plan: Plan, folder: Folder) -> float:
     """Refuse a store of another spec or a disk too small, writing nothing. Returns the share left to do."""
     found = store.find_for(folder, plan)
-    left = 1.0 if found is None else 1 - len(found.recorded()) / found.layout.blocks
-    if plan.bytes * left > folder.free_bytes():
+    needed = plan.bytes if found is None else found.attrs["bytes"]
+    if needed > (room := folder.room(needed)):
         raise InputError(
-            f"grid: its {plan.values:,} values need {human_bytes(plan.bytes * left)}, but the disk of {folder.label} "
-            "has "
-            f"{human_bytes(folder.free_bytes())} free. Use fewer grid values or outputs, or another disk."
+            f"grid: its {plan.values:,} values need {human_bytes(needed)}, but the disk of {folder.label} has room "
+            f"for {human_bytes(room)}. Free some, or use fewer grid values or outputs."
         )
-    return left
+    return 1.0 if found is None else 1 - len(found.recorded()) / found.layout.blocks
 
 
 def check(found: store.Store, executor: Executor, progress: Progress, *, forget: bool = False) -> list[str]:
