@@ -9,6 +9,7 @@ import zarr
 import sweep
 from sweep.engine import records
 from sweep.engine.folder import folder_at
+from sweep.engine.store import require
 from tests.support import EVERYTHING, FAMILIES, HYBRID, HYBRID_BINARY, SINGLE, SINGLE_BINARY, computed, spec
 
 TWO_NORMALS = [{"weight": 0.6, "mean": -0.5, "sd": 0.1}, {"weight": 0.4, "mean": 0.1, "sd": 0.4}]
@@ -45,6 +46,7 @@ TWO_BETAS = [{"weight": 0.6, "a": 20, "b": 30}, {"weight": 0.4, "a": 0.7, "b": 3
             },
         ),
         (HYBRID_BINARY, {"threshold": 0.3, "n_external": 400, "weight": "ess"}),
+        (HYBRID_BINARY, {"n_external": 1000, "n_control": 50, "target_effect": -0.1}),
     ],
 )
 def test_simulation_agrees_with_the_exact_engine(family, changes):
@@ -55,6 +57,18 @@ def test_simulation_agrees_with_the_exact_engine(family, changes):
         error = simulated[f"{name}_se"].item()
         assert error < 0.01
         assert abs(simulated[name] - exact[name]) < 4 * error + 1e-4, name
+
+
+@pytest.mark.parametrize(
+    ("n_external", "n_control", "allocation"), [(1000, 100, 11), (100, 2500, 2), (100_000, 300, 1)]
+)
+def test_large_binary_hybrids_agree_too(n_external, n_control, allocation):
+    """Past a thousand patients, a binomial coefficient alone overflows."""
+    grid = {"n_external": n_external, "n_control": n_control, "allocation": allocation, "drift": 0}
+    grid |= {"target_effect": -(n_control**-0.5), "theta": -(n_control**-0.5), "outputs": ["operating"]}
+    exact, simulated = computed(HYBRID_BINARY, **grid), computed(HYBRID_BINARY, engine="simulation", **grid)
+    for name in ("type1_error", "power", "rejection_rate"):
+        assert abs(simulated[name] - exact[name]) < 4 * simulated[f"{name}_se"], name
 
 
 @pytest.mark.parametrize("family", [SINGLE, HYBRID_BINARY])
@@ -100,10 +114,8 @@ def test_verify_fails_on_an_altered_chunk(cli, store, variable):
     array[...] = np.asarray(array[...]) * 0.97
     assert "is altered" in cli("verify s.zarr", status=1).err
     # With its checksum mended it stands for a wrong kernel, which only the simulation can catch.
-    folder = folder_at("s.zarr")
-    records.write_record(
-        folder, 0, {key: records.fingerprint(folder.read(key)) for key in records.read_record(folder, 0)}
-    )
+    ledger = require(folder_at("s.zarr")).ledger
+    ledger.write(0, {key: records.fingerprint(ledger.folder.read(key)) for key in ledger.read(0)})
     result = cli("verify s.zarr --format json", status=1)
     assert {row["variable"] for row in json.loads(result.out) if row["agrees"] == "NO"} == {variable}
     assert "more than simulation error" in result.err

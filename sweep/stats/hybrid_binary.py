@@ -44,7 +44,7 @@ def _tables(control: Array, treatment: Array, n_control: float, n_treated: float
     mass_t, a_t, b_t = beta.update(treatment, n_treated, np.arange(n_treated + 1))
     padding = [(0, 0), (0, -len(rule.control.log_x) % WIDTH)]
     nodes = np.pad(np.vstack([rule.control, rule.treated[:2]]), padding)
-    nodes[2, len(rule.control.log_x) :] = -1e200
+    nodes[2:4, len(rule.control.log_x) :] = -1e200  # no weight, and x + λ = 0: nothing there can overflow
     tails = np.pad(beta.upper_tail(a_t[0][:, None], b_t[0][:, None], rule.treated), padding)
     density = np.stack([a_c - 1, b_c - 1, -special.betaln(a_c, b_c)], axis=-1)
     term = np.stack([a_t, b_t - 1, -np.log(a_t) - special.betaln(a_t, b_t)], axis=-1)
