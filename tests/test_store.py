@@ -17,7 +17,10 @@ import analysis
 import sweep
 from analysis.curves import CURVES
 from sweep.engine import folder, tasks
+from sweep.engine.store import require
 from sweep.files import to_toml
+from sweep.spec.planning import plan_of
+from sweep.spec.resolve import resolve
 from tests.support import HYBRID_BINARY, ROOT, spec
 
 SPEC = spec(
@@ -110,7 +113,7 @@ def test_the_chunks_of_unfinished_blocks_count_as_room(cli, whole, monkeypatch):
     Path("s.zarr/blocks/3").unlink()
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=100))
     assert "has room for 100 B" in cli("run spec.toml -o t.zarr", status=2).err
-    assert "computed 1 blocks" in cli("run spec.toml -o s.zarr").err
+    assert "computed 1 block " in cli("run spec.toml -o s.zarr").err
 
 
 def truncate(path):
@@ -127,7 +130,7 @@ def test_damage_is_found_refused_and_repaired(cli, whole, harm, word, key, recom
     harm(Path("s.zarr", key))
     for command in ("status s.zarr --check", "designs s.zarr"):
         assert f"{key} is {word}" in cli(command, status=1).err
-    assert f"computed {recomputed} blocks" in cli("run spec.toml -o s.zarr").err
+    assert f"computed {recomputed} block" in cli("run spec.toml -o s.zarr").err
     assert contents("s.zarr") == whole
 
 
@@ -152,6 +155,31 @@ def test_a_run_killed_at_its_first_files_blocks_nothing(cli, whole):
         shutil.rmtree("t.zarr")
 
 
+def test_an_edited_spec_is_damage(cli, whole):
+    attrs = Path("s.zarr/.zattrs")
+    attrs.write_text(attrs.read_text().replace("lower", "higher"))
+    for command in ("status s.zarr --check", "designs s.zarr"):
+        assert "damaged" in cli(command, status=1).err
+    assert "computed 0 blocks" in cli("run spec.toml -o s.zarr").err
+    assert contents("s.zarr") == whole
+
+
+def test_a_store_that_replaces_another_never_passes_for_it(whole):
+    old = sweep.open_store("s.zarr")
+    late = tasks.Write.of(plan_of(resolve(SPEC)), require(folder.folder_at("s.zarr")).ledger, 0)
+    shutil.rmtree("s.zarr")
+    sweep.run({**SPEC, "grid": SPEC["grid"] | {"external_mean": -1}}, "s.zarr")
+    with pytest.raises(sweep.SweepError, match="another spec"):
+        old.power.compute()
+    with pytest.raises(sweep.SweepError, match="replaced during the run"):
+        late()
+    for key, data in whole.items():  # as if that block had been past its check
+        if key in ("blocks/0", "power/0.0.0"):
+            Path("s.zarr", key).write_bytes(data)
+    with pytest.raises(sweep.SweepError, match="another spec"):
+        sweep.open_store("s.zarr").power.compute()
+
+
 def test_a_newer_format_is_refused(cli, whole):
     attrs = Path("s.zarr/.zattrs")
     attrs.write_text(json.dumps(json.loads(attrs.read_text()) | {"format_version": 2}))
@@ -168,7 +196,9 @@ def test_a_store_of_format_1_still_opens_whole(cli):
         xr.testing.assert_identical(ds, xr.open_zarr(name))
         fresh = sweep.evaluate(json.loads(ds.attrs["spec"]))
         for variable, values in ds.items():  # each within the accuracy that the manual states
-            xr.testing.assert_allclose(values, fresh[variable], rtol=0, atol=1e-4 if variable in CURVES["intervals"] else 1e-6)
+            xr.testing.assert_allclose(
+                values, fresh[variable], rtol=0, atol=1e-4 if variable in CURVES["intervals"] else 1e-6
+            )
         Path("spec.toml").write_text(cli("status", name, "--spec").out)
         assert "computed 0 blocks" in cli("run spec.toml -o", name).err
     best = analysis.minimal_designs(sweep.open_store("single.zarr")).sel({"method": "modified"})

@@ -88,7 +88,7 @@ class _Read:
         folder, layout = self.store.folder, self.store.layout
         key, position = chunk_key(self.name, block_id), dict(zip(self.dims, block_id, strict=True))
         data = folder.read(key)
-        if (fault := records.fault(key, data, records.read_record(folder, layout.block(position)))) or not data:
+        if (fault := records.fault(key, data, self.store.ledger.read(layout.block(position)))) or not data:
             raise self.store.damage(fault or f"{key} is empty")
         chunk = np.frombuffer(bytearray(data), DTYPE).reshape([layout.chunks[dim] for dim in self.dims])
         parts = (layout.part(dim, number) for dim, number in position.items())

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
@@ -76,7 +77,7 @@ def check(found: store.Store, executor: Executor, progress: Progress, *, forget:
                 faults.extend(more)
                 advance(count)
 
-            executor.run(found.folder, (Check(found.folder, block, forget) for block in blocks), len(blocks), done)
+            executor.run(found.folder, (Check(found.ledger, block, forget) for block in blocks), len(blocks), done)
     return sorted(faults)
 
 
@@ -89,6 +90,8 @@ def complete(plan: Plan, folder: Folder, executor: Executor, progress: Progress 
     found = store.claim(folder, plan)
     plan, total = plan.with_layout(found.layout), found.layout.blocks
     faults = found.skeleton_faults()
+    if found.ledger.is_foreign(records.SKELETON):  # its attributes were edited: put the spec back
+        found = replace(found, attrs=found.attrs | store.attributes(plan))
     if faults:
         from sweep.engine.datasets import skeleton_files
 
@@ -97,12 +100,14 @@ def complete(plan: Plan, folder: Folder, executor: Executor, progress: Progress 
     finished = found.recorded()
     if len(finished) < total:
         found.mark(store.UNFINISHED)
-        tasks = (Write.of(plan, folder, block) for block in range(total) if block not in finished)
+        tasks = (Write.of(plan, found.ledger, block) for block in range(total) if block not in finished)
         with progress("computing", len(finished), total) as advance:
             try:
                 executor.run(folder, tasks, total - len(finished), lambda count, _: advance(count))
+            except InputError:  # running again would not help
+                raise
             except SweepError as error:
-                raise type(error)(f"{error} Finished blocks are kept: run the same command again to go on.") from None
+                raise SweepError(f"{error} Finished blocks are kept: run the same command again to go on.") from None
     found.require_complete()
     found.mark(store.COMPLETE)
     _tidy(folder)

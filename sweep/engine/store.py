@@ -3,6 +3,7 @@
 import json
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from sweep.engine import records
@@ -21,8 +22,13 @@ class Store:
     attrs: dict[str, Any]
     layout: Layout
 
+    @cached_property
+    def ledger(self) -> records.Ledger:
+        described = json.dumps([self.attrs[key] for key in ("spec", "layout", "identity")])
+        return records.Ledger(self.folder, str(records.fingerprint(described.encode())[1]))
+
     def recorded(self) -> set[int]:
-        return records.recorded_blocks(self.folder, self.layout.blocks)
+        return self.ledger.blocks(self.layout.blocks)
 
     def remedy(self, verb: str) -> str:
         label = self.folder.label
@@ -43,20 +49,20 @@ class Store:
             )
 
     def skeleton_faults(self) -> list[str]:
-        found, attrs = records.faults(self.folder, records.SKELETON), _parsed(self.folder, _ATTRS)
+        found, attrs = self.ledger.faults(records.SKELETON), _parsed(self.folder, _ATTRS)
         listed = _parsed(self.folder, _CONSOLIDATED).get("metadata", {})
         if not attrs:
             found.append(f"{_ATTRS} is missing or unreadable")
-        arrays = [key for key in records.read_record(self.folder, records.SKELETON) or {} if _is_metadata(key)]
+        arrays = [key for key in self.ledger.read(records.SKELETON) or {} if _is_metadata(key)]
         if not found and (not listed or any(listed.get(key) != _parsed(self.folder, key) for key in arrays)):
             found.append(f"{_CONSOLIDATED} is missing or altered")
         return found
 
     def skeleton(self) -> dict[str, bytes]:
         """The checked metadata and coordinates, by key."""
-        entries = records.read_record(self.folder, records.SKELETON)
+        entries = self.ledger.read(records.SKELETON)
         if entries is None:
-            raise self.damage("the record of its coordinates is unreadable")
+            raise self.damage("its spec is altered, or the record of its coordinates is unreadable")
         files = {key: self.folder.read(key) for key in entries}
         for key, data in files.items():
             if fault := records.fault(key, data, entries):
@@ -69,10 +75,11 @@ class Store:
         for key, data in files.items():
             self.folder.write(key, data)
         self._describe({key: json.loads(data) for key, data in files.items() if _is_metadata(key)}, self.attrs)
-        records.write_record(self.folder, records.SKELETON, {k: records.fingerprint(v) for k, v in files.items()})
+        self.ledger.write(records.SKELETON, {k: records.fingerprint(v) for k, v in files.items()})
 
     def mark(self, status: str) -> None:
         """Set the attribute that tells a reader without this project whether the store is whole."""
+        self.ledger.require_own()
         listed, attrs = _parsed(self.folder, _CONSOLIDATED)["metadata"], {**self.attrs, "status": status}
         if not listed.get(_ATTRS) == _parsed(self.folder, _ATTRS) == attrs:
             self._describe(listed, attrs)

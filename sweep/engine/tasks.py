@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.engine import records
-from sweep.engine.folder import Folder
 from sweep.engine.plan import Array, Cells, Plan, Step
 
 DTYPE = "<f8"
@@ -28,29 +27,30 @@ class _Work(NamedTuple):
 class Write:
     """Holds only its own slices of the axes, so its size does not grow with the grid."""
 
-    folder: Folder
+    ledger: records.Ledger
     block: int
     work: tuple[_Work, ...]
     seconds: float
 
     @classmethod
-    def of(cls, plan: Plan, folder: Folder, block: int) -> "Write":
+    def of(cls, plan: Plan, ledger: records.Ledger, block: int) -> "Write":
         position, chunks = plan.layout.position(block), plan.layout.chunks
         owned = [step for step in plan.steps if all(dim in step.dims for dim in position if position[dim])]
         work = (
             _Work(s, plan.cells(s, position), tuple(position[d] for d in s.dims), tuple(chunks[d] for d in s.dims))
             for s in owned
         )
-        return cls(folder, block, tuple(work), sum(step.seconds(chunks) for step in owned))
+        return cls(ledger, block, tuple(work), sum(step.seconds(chunks) for step in owned))
 
     def __call__(self) -> list[str]:
+        self.ledger.require_own()
         entries = {}
         for step, cells, numbers, chunk in self.work:
             for name, values in step(cells).items():
                 key, data = chunk_key(name, numbers), _encode(values, chunk)
-                self.folder.write(key, data)
+                self.ledger.folder.write(key, data)
                 entries[key] = records.fingerprint(data)
-        records.write_record(self.folder, self.block, entries)
+        self.ledger.write(self.block, entries)
         return []
 
 
@@ -58,15 +58,15 @@ class Write:
 class Check:
     """Returns the block's faults. With `forget`, a faulty block counts as not done from then on."""
 
-    folder: Folder
+    ledger: records.Ledger
     block: int
     forget: bool
     seconds: float = 0.05
 
     def __call__(self) -> list[str]:
-        found = records.faults(self.folder, self.block)
+        found = self.ledger.faults(self.block)
         if found and self.forget:
-            records.forget(self.folder, self.block)
+            self.ledger.forget(self.block)
         return found
 
 
