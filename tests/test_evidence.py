@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import special, stats
@@ -187,6 +188,11 @@ def test_tables_as_people_save_them(tmp_path, text, encoding):
         assert_clean(table(tmp_path, text, encoding))
 
 
+def test_studies_in_memory(tmp_path):
+    frame = pd.read_csv(path := table(tmp_path, CLEAN))
+    assert analysis.map_prior(frame).components == analysis.map_prior(path).components
+
+
 def test_a_workbook(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes"])
@@ -224,6 +230,13 @@ def test_a_workbook(tmp_path):
         (CLEAN + CLEAN, "row 5: n = 'n'"),
         ("n;mean;sd\n10;1,234;5\n", "row 2: mean = '1,234' could be 1234 or 1.234"),
         ("n;mean;sd\n1.000;2;5\n", "row 2: n = '1.000' could be"),
+        ("Study,N,Responders (%)\nA,200,25\n", "a percentage is not a count"),
+        ("study,estimate,se\nA,1,1\nTotal (95% CI),1,1\n", "row 3 looks like a total"),
+        ("study,estimate,se\nA,1,1\nPooled estimate,1,1\n", "row 3 looks like a total"),
+        ("n;mean;sd\n10;1,25;5\n10;1.234;5\n", "row 3: mean = '1.234' could be"),
+        ('n,mean,sd\n10,"12,345",5\n', "row 2: mean = '12,345' could be"),
+        ("n,mean,sd\n1.000,2,5\n", "row 2: n = '1.000' could be"),
+        ("study;mean;n;sd\nSmith; 2004;51;74;88\n", "row 2 has more cells"),
         (counts((31, 30)), "row 2: responders = 31 must be from 0 to n = 30"),
         ("n,mean,estimate\n1,2,3\n", "both look like mean"),
         ("n,mean,sd,se\n100,2,10,10\n", "does not agree"),

@@ -9,6 +9,7 @@ from typing import Any
 from sweep.files import untypeset
 
 _FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+_PROBABLY_POINT = "?"
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[., '’])\d{3}(?:(?P=mark)\d{3})*(?P<fraction>(?!(?P=mark))[.,]\d+)?")
 _PLAIN = re.compile(r"[+-]?(?:\d+(?P<mark>[.,])?\d*|(?P<bare>[.,])\d+)(?:[eE][+-]?\d+)?")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}(?P<mark>[.,])(?P<digits>\d{3})")
@@ -28,7 +29,7 @@ def decimal_mark(cells: Iterable[Any], delimiter: str) -> str:
         elif (plain := _PLAIN.fullmatch(text)) and not _EITHER.fullmatch(text):
             marks |= {plain["mark"] or plain["bare"]} - {None}
     if not marks and delimiter != ";":  # only the countries of the decimal comma need semicolons
-        return "." if delimiter == "," else "?"
+        return _PROBABLY_POINT
     return marks.pop() if len(marks) == 1 else ""
 
 
@@ -48,9 +49,10 @@ def number(cell: Any, mark: str, *, whole: bool) -> float:
 def _parsed(text: str, mark: str, whole: bool) -> float:
     if either := _EITHER.fullmatch(text):
         own, digits = either["mark"], text.replace(either["mark"], "")
-        if own == mark or (own == "." and mark == "?" and not whole):
+        round_thousands = whole and either["digits"] == "000"
+        if own == mark or ((own, mark) == (".", _PROBABLY_POINT) and not round_thousands):
             return float(text.replace(",", "."))
-        if mark in (".", ",") or (whole and either["digits"] != "000"):
+        if whole and (mark in (".", ",") or not round_thousands):  # a count has no decimals
             return float(digits)
         raise ValueError(
             f"could be {digits} or {float(text.replace(',', '.')):g}. "

@@ -26,7 +26,8 @@ _HEADERS = {
 _COLUMNS = {header: column for column, headers in _HEADERS.items() for header in headers.split()}
 _FORMS = "mean, n and sd; estimate and se; or responders and n"
 _TOTAL = re.compile(
-    r"(grand |sub)?(totals?|totale?|totaal|sum|summe|suma|gesamt|overall|pooled|all studies)\b", re.IGNORECASE
+    r"(grand |sub)?(total[es]?|totaal|sum|summe|suma|gesamt|overall|pooled|combined|summary|all (studies|trials))\b",
+    re.IGNORECASE,
 )
 
 
@@ -44,7 +45,9 @@ class Studies:
 
 def _column(cell: Any) -> str | None:
     """The column that a header names, whatever its case, spacing, punctuation or unit in brackets."""
-    return _COLUMNS.get(re.sub(r"[(\[].*[)\]]|[\W_]", "", str(cell).casefold(), flags=re.DOTALL))
+    text = str(cell).casefold()
+    column = _COLUMNS.get(re.sub(r"[(\[].*[)\]]|[\W_]", "", text, flags=re.DOTALL))
+    return None if column in ("n", "responders") and re.search("%|per ?cent|rate|proportion", text) else column
 
 
 def _header(sheet: Sheet) -> int | None:
@@ -59,7 +62,9 @@ def read_studies(path: Path) -> Studies:
     sheets = read_sheets(path)
     found = [(sheet, index) for sheet in sheets if (index := _header(sheet)) is not None]
     if not found:
-        raise InputError(f"{path} has no header row with the columns {_FORMS}. Name the columns so.")
+        raise InputError(
+            f"{path} has no header row with the columns {_FORMS}. Name the columns so; a percentage is not a count."
+        )
     if len(found) > 1 and found[0][0].name:
         raise InputError(f"{path} has studies on several sheets ({', '.join(s.name for s, _ in found)}). Keep one.")
     sheet, index = found[0]
@@ -109,24 +114,26 @@ def _studies(sheet: Sheet, where: str, source: str) -> Studies:
     )
     labels, values = list[str](), []
     for number, cells in rows:
-        if sheet.delimiter == "," and not all(map(is_blank, cells[len(header) :] or cells[width:])):
+        if sheet.delimiter and not all(map(is_blank, cells[width:])):
             raise InputError(
-                f"{where} row {number} has more cells than the header. Put a comma in a name or a number within "
+                f"{where} row {number} has more cells than the header. "
+                "Put a name or a number that holds the delimiter in "
                 "quotes, or name the extra column."
             )
         cells = cells + [None] * (width - len(cells))
         label = (
             "" if label_place is None or is_blank(cells[label_place]) else untypeset(str(cells[label_place])).strip()
         )
-        if _TOTAL.fullmatch(re.sub(r"[^\w ]", "", label or str(cells[0])).strip()):
+        if _TOTAL.match(label or str(cells[0]).strip()):
             raise InputError(f"{where} row {number} looks like a total, not a study. Remove it, or rename the study.")
         labels.append(label or f"study {len(labels) + 1}")
         values.append(_row({column: cells[place] for column, place in places.items()}, mark, f"{where} row {number}"))
     columns = {column: np.array([row[column] for row in values]) for column in places}
     if len(set(labels)) < len(labels):
         warn(f"{where} names a study more than once. Every row counts as a study of its own.")
-    if "n" in columns and len(rows) > 2 and 2 * columns["n"][-1] == columns["n"].sum():
-        warn(f"{where} row {rows[-1][0]} has as many patients as all other rows together. If it is a total, remove it.")
+    for (number, _), n in zip(rows, columns.get("n", []), strict=False):
+        if len(rows) > 2 and 2 * n == columns["n"].sum():
+            warn(f"{where} row {number} has as many patients as all other rows together. If it is a total, remove it.")
     return Studies(source, tuple(labels), columns)
 
 

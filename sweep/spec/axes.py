@@ -75,7 +75,11 @@ def _value(parameter: Parameter, given: Any, field: str) -> Any:
             return int(given) if parameter.whole else float(given) + 0.0  # no negative zero
     hint = ""
     if isinstance(given, str):
-        hint = " Write a number without quotes." if parameter.numeric else f" {suggest(given, parameter.words)}"
+        hint = (
+            " Write one number, like 0.5, without quotes."
+            if parameter.numeric
+            else f" {suggest(given, parameter.words)}"
+        )
     raise InputError(f"{field} = {shown(given)} is not allowed: it must be {parameter.domain()}.{hint}")
 
 
@@ -91,7 +95,6 @@ def _range(parameter: Parameter, given: Range, field: str) -> Entry:
     if rest:
         last = _value(parameter, float(_exact(stop) - rest), field)
         warn(f"{field} ends at {last}: steps of {step} from {start} do not land on stop = {stop}.")
-        stop = last
     return Entry(parameter, {"start": start, "stop": stop, "step": step}, steps + 1)
 
 

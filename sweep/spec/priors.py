@@ -72,7 +72,11 @@ def prior_from_studies(given: schema.MetaAnalysis, folder: Path, sd: float | Non
     from sweep.evidence.map_prior import map_prior  # SciPy's optimisers are slow to import
 
     if isinstance(given.studies, str | Path):
-        studies = read_studies(folder / given.studies)
+        studies = read_studies(folder / Path(given.studies).expanduser())
     else:
         studies = studies_from_records(given.studies, field)
+    if given.sd is not None and studies.endpoint == "binary":
+        raise InputError(
+            f"sd = {given.sd:g} is for a normal outcome, and these studies count responders. Leave it out."
+        )
     return map_prior(studies, **{**given.model_dump(exclude={"studies"}), "sd": given.sd or sd})
