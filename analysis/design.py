@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from analysis.designs import designs_of, warn_of_full_borrowing
+from analysis.designs import designs_of, warn_of_drift
 from analysis.tables import rows_of
 from analysis.targets import Targets
 from analysis.view import NoDesign, NotOnGrid, View, to_number
@@ -47,14 +47,14 @@ class Design:
         chosen = scenario.at(own)
         best: dict[str, Any] = {"status": "named"}
         if chosen.open_names(*SEARCHED):
-            warn_of_full_borrowing(chosen, targets)
+            warn_of_drift(chosen, targets)
             (best,) = rows_of(designs_of(chosen, targets))
             if best["status"] == "none":
                 raise NoDesign(
                     f"No design on this grid has {targets}. Widen the grid, relax a target, or name a design."
                 )
             if best["status"] == "edge" and not own:
-                warn("The minimal design is at the grid's smallest size, so a smaller trial may work too.")
+                warn("The grid's smallest size meets the targets, so a smaller trial may too.")
             chosen = chosen.at({name: best[name] for name in chosen.names(*SEARCHED)})
         status = "narrowed" if own and best["status"] != "named" else best["status"]
         design = cls(scenario, chosen.single(*SEARCHED), targets, status, None if own else best.get("n_stable"))

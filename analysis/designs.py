@@ -11,7 +11,7 @@ from analysis.labels import DESIGN_LABELS
 from analysis.search import STATUSES, Search
 from analysis.targets import ALPHA, POWER, Targets
 from analysis.view import View
-from sweep.errors import InputError, warn
+from sweep.errors import warn
 from sweep.families.cells import product
 from sweep.families.declaration import Array, Axes, Role
 from sweep.spec.planning import has_rule
@@ -28,8 +28,8 @@ def minimal_designs(
     """The minimal design of every scenario, as a dataset over the scenario dimensions.
 
     It has the fewest patients at which some weight gives `type1_error` ≤ `alpha` and `power` ≥ `power`; there,
-    the weight with the most power; among ties, the smallest. `status` is "found", "edge" (at the grid's smallest
-    size, so a smaller one may work) or "none" (the design's variables are then NaN).
+    the weight with the most power; among ties, the smallest. `status` is "found", "edge" (the grid's smallest
+    size works, so a smaller one may too) or "none" (the design's variables are then NaN).
 
     `max_type1` also caps `frequentist_type1_error`: the rejection rate at the null's border, and for a hybrid
     design its worst over `drift_range`. That range defaults to the grid's, and else to ±1 sd.
@@ -42,18 +42,17 @@ def minimal_designs(
     (17, 0.45, 20)
     """
     view, targets = View.of(ds), Targets(alpha, power, max_type1, drift_range)
-    warn_of_full_borrowing(view, targets)
+    warn_of_drift(view, targets)
     return designs_of(view, targets)
 
 
-def warn_of_full_borrowing(view: View, targets: Targets) -> None:
+def warn_of_drift(view: View, targets: Targets) -> None:
     for caution in view.search(targets).cautions(free_weight=bool(view.open_names(Role.WEIGHT))):
         warn(caution)
 
 
 def designs_of(view: View, targets: Targets) -> xr.Dataset:
-    if not {"type1_error", "power"} <= view.ds.data_vars.keys():
-        raise InputError('The dataset lacks type1_error and power. Run a spec whose outputs include "operating".')
+    view.require_rates()
     scenarios, sizes = ({name: view.axis(name) for name in view.names(role)} for role in (Role.SCENARIO, Role.SIZE))
     blocks = _Blocks(view.search(targets), scenarios, sizes)
     type1, power, weight = (_in_order(view, name, [*scenarios, *sizes]) for name in ("type1_error", "power", "weight"))

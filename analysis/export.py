@@ -10,22 +10,15 @@ import xarray as xr
 
 from analysis.tables import columns_of, coordinates_of, row_count
 from sweep.console import as_rows, printable, write_csv
-from sweep.errors import InputError, suggest
-from sweep.files import to_toml, write_whole
+from sweep.errors import InputError
+from sweep.files import check_ending, to_toml, write_whole
 
 MOST_ROWS = {".csv": 10**8, ".xlsx": 1_048_575, ".parquet": 10**10, ".nc": math.inf}
 _SLAB = 250_000
 
 
-def check_suffix(path: Path) -> str:
-    suffix = path.suffix.lower()
-    if suffix not in MOST_ROWS:
-        raise InputError(f"-o {path}: the ending {suffix!r} names no format. {suggest(suffix, MOST_ROWS)}")
-    return suffix
-
-
 def export(ds: xr.Dataset, path: Path) -> None:
-    suffix = check_suffix(path)
+    suffix = check_ending(path, *MOST_ROWS)
     if row_count(ds) > MOST_ROWS[suffix]:
         raise InputError(
             f"The table has {row_count(ds):,} rows, and the limit for {suffix} is {MOST_ROWS[suffix]:,}. "

@@ -1,4 +1,11 @@
-"""The words for what a search reports."""
+"""How results are put to people."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sweep.console import located
+
+_LOCATIONS = ("critical_value", "posterior_mean", "posterior_median", "hpd_lower", "hpd_upper")
 
 DESIGN_LABELS = {
     "n_current": "sample size",
@@ -21,3 +28,8 @@ DESIGN_LABELS = {
     "n_frequentist": "patients without borrowing",
     "status": "found; edge (at the grid's smallest size); or none (on this grid)",
 }
+
+
+def legible(row: Mapping[str, Any], sd: float | None) -> dict[str, Any]:
+    """The row with its means held to a small fraction of sd, however far from 0 they lie."""
+    return {name: located(value, sd) if name in _LOCATIONS and value else value for name, value in row.items()}

@@ -7,7 +7,7 @@ import xarray as xr
 
 from analysis.curves import curves_of
 from analysis.design import Design
-from analysis.designs import designs_of, warn_of_full_borrowing
+from analysis.designs import designs_of, warn_of_drift
 from analysis.targets import Targets
 from analysis.view import View
 from sweep.errors import InputError, suggest
@@ -18,7 +18,7 @@ def look_up(view: View, table: str, at: Mapping[str, Any], targets: Targets, var
     if table == "curves":
         result = curves_of(Design.find(view, at, targets))
     elif table == "designs":
-        warn_of_full_borrowing(view.at(at), targets)
+        warn_of_drift(view.at(at), targets)
         result = designs_of(view.at(at), targets)
     else:
         result = view.at(at).ds

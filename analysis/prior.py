@@ -15,7 +15,7 @@ from sweep.spec.resolve import read_source
 
 
 def map_prior(
-    studies: str | os.PathLike[str],
+    studies: Any,
     *,
     heterogeneity: float | None = None,
     prior_mean: float | None = None,
@@ -23,7 +23,9 @@ def map_prior(
     sd: float | None = None,
     components: int | None = None,
 ) -> MapPrior:
-    """The meta-analytic-predictive prior of a table of studies (CSV, TSV or xlsx), or of an example's studies.
+    """The meta-analytic-predictive prior of some studies.
+
+    `studies` is the path of a table (CSV, TSV or xlsx), a DataFrame, a list of mappings, or an example's name.
 
     The mean over studies is N(`prior_mean`, `prior_sd`²), and the sd between them is half-normal with scale
     `heterogeneity`; for responders both are on the logit scale. `sd` is that of one normal outcome.
@@ -35,8 +37,10 @@ def map_prior(
     >>> round(prior.mean, 2), round(prior.sd, 2)
     (-49.82, 19.42)
     """
-    given: dict[str, Any] = {"studies": Path(studies).expanduser()}
-    if not os.path.isfile(studies) and str(studies) in examples.names():
+    given: dict[str, Any] = {"studies": studies}
+    if not isinstance(studies, str | os.PathLike):
+        given["studies"] = schema.plain(studies.to_dict("records") if hasattr(studies, "columns") else studies)
+    elif not os.path.isfile(studies) and str(studies) in examples.names():
         written = read_source(studies)[0]
         if "priors" not in written:
             raise InputError(f"The example {studies} has no studies. Try crohn or spondylitis.")

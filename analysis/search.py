@@ -40,17 +40,26 @@ class Search:
             raise InputError(
                 f"drift_range = {named} is for hybrid designs, and this one is {self.family.design}. Leave it out."
             )
-        if named is not None and sd is not None and max(map(abs, named)) > 1000 * sd.min():
-            raise InputError(
-                f"drift_range = {named} reaches beyond 1,000 times sd = {sd.min():g}. Give both in the same unit."
-            )
+        farthest = 1.0 if sd is None else 1000 * float(sd.min())
+        if named is not None and max(map(abs, named)) > farthest:
+            raise InputError(f"drift_range = {named} reaches beyond ±{farthest:g}. Give it in the outcome's own unit.")
         if named is not None or drift is None or drift.size < 2:
             return self
         return replace(self, targets=replace(self.targets, drift_range=(float(drift.min()), float(drift.max()))))
 
     def cautions(self, *, free_weight: bool) -> list[str]:
-        drifts = "drift" in self.family.names(Role.TRUTH)
-        return [_FULL_BORROWING] * (drifts and free_weight and self.targets.max_type1 is None)
+        if "drift" not in self.family.names(Role.TRUTH):
+            return []
+        if self.targets.max_type1 is None:
+            return [_FULL_BORROWING] * free_weight
+        ends, lower = self.targets.drift_range, self.settings.better == "lower"
+        if ends is None or (ends[0] < 0 if lower else ends[1] > 0):
+            return []
+        return [
+            f"The cap holds only for drift from {ends[0]:g} to {ends[1]:g}, but it is "
+            f"{'negative' if lower else 'positive'} "
+            "drift that inflates the type I error. Widen drift_range (--drift-range)."
+        ]
 
     def model(self, scenarios: Axes, s: Array, sizes: Axes, n: Array, weight: Array) -> Model:
         rows = {name: values[s] for name, values in scenarios.items()} | {
@@ -80,7 +89,10 @@ class Search:
         Under a cap, sizes beyond a scenario's answer may be left at NaN unexamined.
         """
         if np.isnan(type1.sum() + power.sum()):
-            raise InputError("type1_error or power has missing values. If its store is unfinished, run the spec again.")
+            raise InputError(
+                "type1_error or power has missing values. After .where, pass drop=True; "
+                "if its store is unfinished, resume it."
+            )
         works = np.logical_and(*self.meets(type1, power))
         if self.targets.max_type1 is not None:
             self._apply_cap(scenarios, sizes, weight, works)
@@ -92,9 +104,10 @@ class Search:
     def _apply_cap(self, scenarios: Axes, sizes: Axes, weight: Array, works: Array) -> None:
         """The worst rate is dear, so it is found only for designs that could still be the answer."""
         totals, least = self.totals(sizes), np.full(len(works), np.inf)
+        at_edge = np.any([sizes[name] == sizes[name].min() for name in _scanned(sizes)], axis=0)
         for batch in _growing(np.argsort(totals, kind="stable")):
             if not self.family.model.kind.discrete:
-                works[:, batch] &= (totals[batch] <= least[:, None])[..., None]
+                works[:, batch] &= ((totals[batch] <= least[:, None]) | at_edge[batch])[..., None]
             s, at = np.nonzero(works[:, batch].any(axis=-1))
             if len(s):
                 n = batch[at]
@@ -121,11 +134,21 @@ class Search:
         if model.outcome.discrete:
             result["n_stable"] = self._stable(sizes, works, n)
         result = {name: np.where(found, values, np.nan) for name, values in result.items()}
-        # The last size entry is the one that is always scanned; another counts if it is a range of patients.
-        scanned = [v for name, v in sizes.items() if name == list(sizes)[-1] or (v.dtype.kind == "i" and np.ptp(v))]
-        edge = np.any([values[n] == values.min() for values in scanned], axis=0)
-        result |= model.without_borrowing(self.targets.alpha, self.targets.power) | {"status": np.where(found, edge, 2)}
+        usual = model.without_borrowing(self.targets.alpha, self.targets.power)
+        # With no design and a choice of allocations, there is no one allocation to compare at.
+        comparable = found | (not any(np.ptp(values) for values in list(sizes.values())[:-1]))
+        result |= {name: np.where(comparable, values, np.nan) for name, values in usual.items()}
+        result["status"] = np.where(found, self._is_edge(sizes, works, n), STATUSES.index("none"))
         return {name: result[name] for name in self.columns(sizes)}
+
+    def _is_edge(self, sizes: Axes, works: Array, n: Array) -> Array:
+        """Whether the design is at a smallest size, or another is whose smaller neighbours could beat it."""
+        edge, least = np.zeros(len(works), bool), self.totals(sizes)[n, None]
+        for name in _scanned(sizes):
+            smallest = sizes[name] == sizes[name].min()
+            below = self.totals({**sizes, name: np.ones_like(sizes[name])})
+            edge |= smallest[n] | (works & smallest & (below < least)).any(axis=1)
+        return edge
 
     def _stable(self, sizes: Axes, works: Array, n: Array) -> Array:
         """The patients from which every larger size works, with the other size entries as chosen."""
@@ -135,6 +158,11 @@ class Search:
         last_failure = np.where(alike & ~works, totals, -1).max(axis=1, keepdims=True)
         stable = np.where(alike & (totals > last_failure), totals, np.inf).min(axis=1)
         return np.where(np.isfinite(stable), stable, np.nan)
+
+
+def _scanned(sizes: Axes) -> list[str]:
+    """The numbers of patients that have a range; failing that, the last."""
+    return [name for name, values in sizes.items() if values.dtype.kind == "i" and np.ptp(values)] or list(sizes)[-1:]
 
 
 def _growing(order: Array) -> Iterator[Array]:
@@ -149,8 +177,16 @@ def remarks(rows: Sequence[Mapping[str, Any]], by_rule: bool) -> Iterator[str]:
     found = [row for row in rows if row["status"] != "none"]
     if any(row["prior_ess"] is None for row in found):
         yield "A missing prior_ess means that ELIR is undefined or negative: the prior has a beta shape at or below 1."
-    if any(row["n_frequentist"] is None for row in rows):
-        yield "A missing n_frequentist means that the target effect is not in the alternative. Is `better` reversed?"
+    if any(row["n_frequentist"] is None for row in found):
+        yield (
+            "A missing n_frequentist means that no trial has the power without borrowing: the target effect is not "
+            "in the alternative, or there are too few treated patients."
+        )
+    if by_rule and any(row["weight"] == 1 for row in found):
+        yield (
+            'The "ess" rule reached weight 1: the prior has no vague part left to guard against drift. Mind the '
+            "frequentist type I error, or cap it."
+        )
     if any(row.get("n_stable", 0) is None for row in found):
         yield "A missing n_stable means that the largest size on the grid does not meet the targets."
     if by_rule and any(row["n_treated"] <= row["n_control"] for row in found):

@@ -77,7 +77,8 @@ def _why_none(reach: str, targets: Targets, most_power: float, cutoff: float) ->
     if most_power >= targets.power:
         cause = (
             "Every design with enough power breaks the cap; "
-            f"as n grows, the frequentist rate nears 1 − cutoff = {1 - cutoff:.3g}. Raise the cutoff or the cap."
+            f"as n grows, the frequentist rate nears 1 − cutoff = {1 - cutoff:.3g}. "
+            "Raise the cutoff or the cap, or allow a lower weight."
         )
     elif most_power > 0:
         cause = (

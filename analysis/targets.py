@@ -11,6 +11,14 @@ from sweep.errors import InputError
 ALPHA, POWER = 0.025, 0.8
 
 
+def _is_range(ends: Any) -> bool:
+    try:
+        low, high = ends
+        return bool(-math.inf < low <= high < math.inf)
+    except (TypeError, ValueError):
+        return False
+
+
 @dataclass(frozen=True)
 class Targets:
     alpha: float = ALPHA
@@ -26,7 +34,7 @@ class Targets:
             if not (isinstance(value, Real) and 0 < float(value) < 1) and (value, name) != (None, "max_type1"):
                 raise InputError(f"{name} = {value!r} must be a probability strictly between 0 and 1, such as {usual}.")
         ends = self.drift_range
-        if ends is not None and not (len(ends) == 2 and -math.inf < ends[0] <= ends[1] < math.inf):
+        if ends is not None and not _is_range(ends):
             raise InputError(f"drift_range = {ends} must be two finite numbers, the lower first.")
 
     @classmethod

@@ -8,6 +8,7 @@ import dask
 import numpy as np
 from scipy import special
 
+from analysis.tables import row_count
 from analysis.view import View
 from sweep.families.cells import model_of
 from sweep.families.declaration import Array, Role
@@ -41,8 +42,9 @@ def design_cells(view: View, designs: list[dict[str, Any]], seed: int) -> Iterat
 def random_cells(view: View, count: int, seed: int) -> Iterator[Cell]:
     rng, ds = np.random.default_rng(seed), view.ds
     names = [v.name for v in view.spec.family.variables if v.name in ds.data_vars and v.simulated and not v.exact_only]
-    picks = [ds.isel({dim: rng.integers(ds.sizes[dim]) for dim in sorted(ds.dims, key=str)}) for _ in range(count)]
-    for pick in picks:  # one at a time: each may read whole chunks
+    count, dims = min(count, row_count(ds)), sorted(ds.dims, key=str)
+    for index in rng.choice(row_count(ds), count, replace=False):  # one at a time: each may read whole chunks
+        pick = ds.isel(dict(zip(dims, np.unravel_index(index, [ds.sizes[dim] for dim in dims]), strict=True)))
         (values,) = dask.compute({name: pick[name].data for name in (*names, "weight")})
         at = {name: pick[name].item() for name in view.names(*Role)} | {"weight": float(values["weight"])}
         yield Cell("cell", at, {name: float(values[name]) for name in names})

@@ -58,7 +58,9 @@ class View:
                 raise InputError(f"{name} is no longer a dimension or a scalar of ds. Select with plain .sel or .isel.")
             if name in ds.coords and not ds[name].size:
                 raise InputError(f"ds has no values of {name} left. Widen the selection.")
-            if name not in ds.variables and not (name == "weight" and has_rule(spec)):
+            if name == "weight" and has_rule(spec) and name not in ds.variables:
+                raise InputError('ds has lost weight, which the "ess" rule makes a variable. Keep it in the selection.')
+            if name not in ds.variables:
                 if values.size > 1 and name not in spec.family.names(Role.TRUTH):
                     raise InputError(
                         f"ds has lost its coordinate {name}. Select without drop=True, and keep its variables."
@@ -76,6 +78,10 @@ class View:
     def axis(self, name: str) -> Array:
         values = np.atleast_1d(self.ds[name].values)
         return values.astype(str) if values.dtype.kind == "O" else values
+
+    def require_rates(self) -> None:
+        if not {"type1_error", "power"} <= self.ds.data_vars.keys():
+            raise InputError('The dataset lacks type1_error and power. Run a spec whose outputs include "operating".')
 
     def long_name(self, name: str) -> str:
         return next(parameter.long_name for parameter in self.spec.family.parameters if parameter.name == name)

@@ -8,6 +8,7 @@ from sweep.engine import datasets, runner
 from sweep.engine.folder import Location, folder_at
 from sweep.engine.remote import Remote
 from sweep.engine.store import require
+from sweep.errors import InputError
 from sweep.spec.planning import plan_of
 from sweep.spec.resolve import Source, resolve
 
@@ -33,6 +34,8 @@ def run(spec: Source, store: Location, client: Any = None) -> xr.Dataset:
 
     The work runs on Dask's threads, or on the workers of `client`, a `distributed.Client`.
     """
+    if client is not None and not hasattr(client, "nthreads"):
+        raise InputError(f"client = {client!r} must be a distributed.Client. Make one with Client(address).")
     runner.complete(plan_of(resolve(spec)), folder_at(store), runner.Threads() if client is None else Remote(client))
     return open_store(store)
 

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sweep import examples, progress
-from sweep.console import Format, FormatOption, note, print_rows, printable
+from sweep.console import Format, FormatOption, counted, note, print_rows, printable
 from sweep.errors import InputError, SweepError
 from sweep.files import read_toml, to_toml
 
@@ -69,7 +69,9 @@ def run(
         ) from None
     if faults:
         note(f"Repaired: {_listed(faults)}.")
-    note(f"{output} is complete: computed {computed:,} blocks in {progress.duration(time.monotonic() - start)}.")
+    note(
+        f"{output} is complete: computed {counted(computed, 'block')} in {progress.duration(time.monotonic() - start)}."
+    )
 
 
 def _forecast(plan: "Plan", left: float, cores: int) -> dict[str, Any]:

@@ -32,6 +32,10 @@ def note(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
 def plain(value: Any) -> Any:
     """A Python scalar for a NumPy one, and None for a missing number."""
     value = value.item() if hasattr(value, "item") else value
@@ -54,8 +58,15 @@ def rounded(value: Any) -> str:
     """A value as people read it."""
     value = plain(value)
     if isinstance(value, float):
+        if float(f"{value:.11g}") == value and len(f"{value:.11g}".lstrip("-0.")) < 11:  # as someone typed it
+            return f"{value:.11g}"
         return f"{value:.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:.5g}"
     return "-" if value is None else printable(str(value))
+
+
+def located(value: float, sd: float | None) -> float:
+    """A mean that lies far from 0, with the further digits that `rounded` must show to be of use beside its sd."""
+    return value if sd is None or abs(value) < 10 * sd else round(value, 4 - math.floor(math.log10(sd)))
 
 
 def write_csv(rows: Sequence[Row], file: TextIO, *, header: bool = True) -> None:

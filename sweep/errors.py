@@ -19,22 +19,24 @@ class SweepWarning(UserWarning):
     """The result was computed, but it may not be the one that was meant."""
 
 
-_quiet = ContextVar("quiet", default=False)
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 def warn(message: str) -> None:
-    if not _quiet.get():
+    if (held := _held.get()) is None:
         warnings.warn(message, SweepWarning, stacklevel=2)
+    else:
+        held.append(message)
 
 
 @contextmanager
-def quietly() -> Iterator[None]:
-    """Hold back warnings that were given before. Unlike `warnings.catch_warnings`, it is safe in threads."""
-    token = _quiet.set(True)
+def quietly() -> Iterator[list[str]]:
+    """Hold warnings back in a list. Unlike `warnings.catch_warnings`, it is safe in threads."""
+    token = _held.set(held := list[str]())
     try:
-        yield
+        yield held
     finally:
-        _quiet.reset(token)
+        _held.reset(token)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

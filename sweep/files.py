@@ -100,6 +100,13 @@ def to_toml(document: Mapping[str, Any]) -> str:
     return "\n".join(lines) + "\n"
 
 
+def check_ending(path: Path, *endings: str) -> str:
+    """The output's ending. Refusing others also keeps a slip from overwriting a spec or a table."""
+    if path.suffix.lower() not in endings:
+        raise InputError(f"The output {path} must end in {' or '.join(endings)}. Name such a file.")
+    return path.suffix.lower()
+
+
 def write_whole(path: Path, write: Callable[[Path], object]) -> None:
     """Have `write(path)` fill a file, which takes the place of any old one only once it is whole."""
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")

@@ -118,6 +118,34 @@ def test_a_slice_at_one_drift_still_shows_the_worst(store):
     assert float(analysis.minimal_designs(ds, drift_range=(0, 0)).frequentist_type1_error) == approx(0.0120, abs=5e-5)
 
 
+def test_a_cap_over_a_harmless_or_impossible_drift_is_not_silent():
+    with pytest.warns(sweep.SweepWarning, match="negative drift"):
+        analysis.minimal_designs(computed(HYBRID, drift=[0, 0.5]), max_type1=0.05)
+    for ends in ((10, 20), (-0.9, -0.7)):
+        with pytest.raises(sweep.InputError, match="drift_range"):
+            analysis.minimal_designs(computed(HYBRID_BINARY), max_type1=0.05, drift_range=ends)
+
+
+@pytest.mark.parametrize("cap", [None, 0.5])
+def test_the_edge_is_where_a_smaller_trial_could_lie(cap):
+    def status(**sizes):
+        return analysis.minimal_designs(computed(HYBRID, weight="ess", **sizes), max_type1=cap).status
+
+    assert status(allocation=[2, 3], n_control=range(22, 40)) == "edge"  # 26:52 wins here, but 1:3 works at 22
+    assert status(allocation=None, n_control=30, n_treated=range(10, 100)) == "found"
+
+
+def test_without_borrowing_keeps_the_number_treated():
+    ds = computed(HYBRID, allocation=None, n_treated=[120], n_control=range(1, 40))
+    assert analysis.minimal_designs(ds).n_control_frequentist == np.ceil(1 / ((0.6 / 2.801585) ** 2 - 1 / 120))
+    assert np.isnan(analysis.minimal_designs(computed(HYBRID, allocation=None, n_treated=20)).n_frequentist)
+
+
+def test_a_critical_value_far_from_0_keeps_its_digits(cli):
+    far = cli("size --better lower --external-mean 99999.4 --threshold 100000 --n-external 200 --sd 1")
+    assert "99999.6106" in far.out
+
+
 def test_a_free_weight_without_a_cap_warns():
     with pytest.warns(sweep.SweepWarning, match="full borrowing"):
         best = analysis.minimal_designs(computed(HYBRID, weight=WEIGHTS, n_control=range(2, 40)))
@@ -212,6 +240,7 @@ def test_size_needs_no_range(cli):
 
 def test_size_with_a_cap_searches_a_hybrids_weight(cli):
     found = row(cli, "size", TWO_ARMS, "--allocation 2 --max-type1 0.05")
+    assert found == row(cli, "size --spec hybrid --n-external 50 --max-type1 0.05")
     assert 0.045 < found["frequentist_type1_error"] <= 0.05
     assert 78 < found["n_total"] < 105
 

@@ -164,7 +164,8 @@ def test_text_stays_text_in_spreadsheets(cli):
 
 def test_exports_that_cannot_be(cli, store, tmp_path):
     assert "limit for .xlsx" in cli("export", store("paper"), "-o x.xlsx --table cells", status=2).err
-    assert "Did you mean '.xlsx'" in cli("export", store("lupus"), "-o x.xls", status=2).err
+    assert "must end in .csv or .xlsx" in cli("export", store("lupus"), "-o x.xls", status=2).err
+    assert "must end in .html" in cli("report", store("lupus"), "-o spec.toml", status=2).err
     for suffix in READERS:
         assert "Cannot write" in cli("export", store("lupus"), f"-o absent/x.{suffix}", status=2).err
     assert not list(tmp_path.iterdir())

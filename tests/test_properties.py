@@ -124,7 +124,7 @@ def test_axes_are_decimal():
 
 
 def test_variables_have_only_the_dimensions_that_they_depend_on():
-    single = sweep.evaluate(spec(**small_grid(SINGLE, truncation_ratio=[2, 3])))
+    single = sweep.evaluate(spec(**small_grid(SINGLE, truncation_ratio=[2, 3], method="existing")))
     assert single.prior_ess.dims == ("n_external", "weight")
     assert single.bias.dims == ("n_external", "n_current", "weight", "theta")
     assert set(single.power.dims) - set(single.critical_value.dims) == {"truncation_ratio"}

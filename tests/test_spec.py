@@ -123,6 +123,8 @@ def test_junk_anywhere_gives_an_input_error_or_a_dataset(family, data):
     ("odd", "message"),
     [
         (spec(external_mean=[-1, 0.6]), "external_mean = 0.6 .* may be reversed"),
+        (spec(cutoff=0.025), "Did you mean 0.975"),
+        (spec(variance_factor=[1, 2]), "matters only to"),
         (spec(HYBRID, better="higher"), "target_effect = -0.6 .* may be reversed"),
         (spec(n_current={"start": 10, "stop": 45, "step": 10}), "ends at 40"),
         (spec(SINGLE_BINARY, priors={"vague": {"a": 0.5, "b": 0.5}}), "ELIR"),
@@ -143,9 +145,10 @@ def test_a_component_of_weight_zero_changes_nothing():
     xr.testing.assert_equal(computed(priors={"informative": parts}), computed(priors={"informative": parts[0]}))
 
 
-@pytest.mark.parametrize("name", examples.names())
-def test_the_stored_spec_resolves_to_itself(name):
-    text = sweep.evaluate(name).attrs["spec"]
+@pytest.mark.filterwarnings("ignore:grid.weight ends at")
+@pytest.mark.parametrize("given", [*examples.names(), spec(weight={"start": 0, "stop": 1, "step": 1 / 13})])
+def test_the_stored_spec_resolves_to_itself(given):
+    text = sweep.evaluate(given).attrs["spec"]
     assert sweep.evaluate(tomllib.loads(to_toml(json.loads(text)))).attrs["spec"] == text
 
 

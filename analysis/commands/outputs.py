@@ -8,7 +8,8 @@ import typer
 from analysis.commands.options import Alpha, At, DriftRange, MaxType1, MoreAt, Output, Power, coordinates, view_of
 from analysis.targets import ALPHA, POWER, Targets
 from sweep.commands import StoreArgument
-from sweep.console import note
+from sweep.console import counted, note
+from sweep.files import check_ending
 
 
 class Table(enum.StrEnum):
@@ -55,13 +56,13 @@ def export(
     from analysis.lookup import look_up
     from analysis.tables import row_count
 
-    files.check_suffix(output)
+    check_ending(output, *files.MOST_ROWS)
     view, targets = view_of(store), Targets(alpha, power, max_type1, drift_range)
     result = look_up(view, table.value, coordinates(at, more), targets, variable or [])
     about = {name: view.ds.attrs[name] for name in ("title", "spec", "versions")}
     asked = {} if table is Table.cells else {name: value for name, value in vars(targets).items() if value is not None}
     files.export(result.drop_attrs(deep=False).assign_attrs(about | asked), output)
-    note(f"Wrote {row_count(result):,} rows of {table.value} to {output}.")
+    note(f"Wrote {counted(row_count(result), 'row')} of {table.value} to {output}.")
 
 
 def serve(

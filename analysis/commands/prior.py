@@ -7,8 +7,7 @@ from typing import Annotated
 import typer
 
 from sweep.console import Format, FormatOption, note, print_rows
-from sweep.errors import InputError
-from sweep.files import write_whole
+from sweep.files import check_ending, write_whole
 
 
 def prior(
@@ -40,9 +39,9 @@ def prior(
     from analysis.prior import map_prior, summary, text_forest
     from sweep.evidence.rbest import mixture_json
 
-    for path in (output, plot):
-        if path is not None and path.resolve() == Path(studies).resolve():
-            raise InputError(f"{path} is the table of studies itself. Name another file to write.")
+    for path, ending in ((output, ".json"), (plot, ".html")):
+        if path is not None:
+            check_ending(path, ending)
     fitted = map_prior(
         studies, heterogeneity=heterogeneity, prior_mean=prior_mean, prior_sd=prior_sd, sd=sd, components=components
     )

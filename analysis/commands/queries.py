@@ -6,15 +6,17 @@ from typing import Annotated, Any
 import typer
 
 from analysis.commands.options import Alpha, At, DriftRange, MaxType1, MoreAt, Power, coordinates, view_of
+from analysis.labels import legible
 from analysis.targets import ALPHA, POWER, Targets
 from sweep.commands import StoreArgument, check_store
-from sweep.console import Format, FormatOption, note, print_rows, rounded
+from sweep.console import Format, FormatOption, counted, note, print_rows, rounded
 from sweep.errors import SweepError
 
 
 def _print(rows: list[dict[str, Any]], form: Format, constants: Sequence[str], dropped: Sequence[str] = ()) -> None:
     """For people, those of `constants` that are the same in every row are said once, in a note."""
     if form is Format.table and rows:
+        rows = [legible(row, row.get("sd")) for row in rows]
         same = [name for name in constants if name in rows[0] and len({row[name] for row in rows} - {None}) == 1]
         if same:
             values = (next(row[name] for row in rows if row[name] is not None) for name in same)
@@ -37,14 +39,14 @@ def designs(
     form: FormatOption = Format.table,
 ) -> None:
     """Print the minimal design of every scenario, and what borrowing costs it."""
-    from analysis.designs import designs_of, warn_of_full_borrowing
+    from analysis.designs import designs_of, warn_of_drift
     from analysis.search import remarks
     from analysis.tables import rows_of
     from sweep.families.declaration import Role
     from sweep.spec.planning import has_rule
 
     targets, view = Targets(alpha, power, max_type1, drift_range), view_of(store).at(coordinates(at, more))
-    warn_of_full_borrowing(view, targets)
+    warn_of_drift(view, targets)
     rows = rows_of(designs_of(view, targets))
     if form is Format.table:
         note(f"The fewest patients with {targets}.")
@@ -52,10 +54,15 @@ def designs(
     _print(rows, form, constants, dropped=["critical_value", "n_control_frequentist", "n_treated_frequentist"])
     for status, remark in {
         "none": "no design on this grid meets the targets. Extend the sample sizes, or relax a target.",
-        "edge": "the design is at the grid's smallest size, so a smaller one may work. Extend the grid downward.",
+        "edge": "the grid's smallest size meets the targets, so a smaller trial may too. Extend the grid downward.",
     }.items():
         if count := sum(row["status"] == status for row in rows):
             note(f"In {count} of {len(rows)} scenarios, {remark}")
+    if draws := view.spec.settings.draws:
+        error = (power * (1 - power) / draws) ** 0.5
+        note(
+            f"These averages were simulated. Power has a standard error of about {error:.2g}, which can move a design."
+        )
     for remark in remarks(rows, has_rule(view.spec)):
         note(remark)
 
@@ -109,15 +116,14 @@ def verify(
     _print(rows, form, view.names(*Role))
     if failed := sum(row["agrees"] != "yes" for row in rows):
         raise SweepError(
-            f"{failed} of {len(rows)} values differ by more than simulation error. Do not use {store}; "
-            "run its spec into a new store."
+            f"{failed} of {len(rows)} values differ by more than simulation error. Do not use {store}. "
+            "If a new store of its spec fails too, the fault is in trialsweep: please report it."
         )
     if not rows:
         raise SweepError("Nothing was checked: no design meets the targets. Give --cells above 0.")
-    kinds = [cell.kind for cell in checked]
+    designs = sum(cell.kind == "design" for cell in checked)
     note(
-        f"All {len(rows)} values agree with {draws:,} simulated trials each, at {kinds.count('design')} chosen designs "
-        "and "
-        f"{kinds.count('cell')} random cells. "
+        f"All {len(rows)} values agree with {draws:,} simulated trials each, at {counted(designs, 'chosen design')} "
+        f"and {counted(len(checked) - designs, 'random cell')}. "
         f"A correct store fails once in {1 / verification.FALSE_ALARM:,.0f} checks or less."
     )

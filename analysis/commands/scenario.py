@@ -2,16 +2,17 @@
 
 import re
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from analysis.commands.options import Alpha, DriftRange, MaxType1, Power
+from analysis.labels import legible
 from analysis.targets import ALPHA, POWER, Targets
 from sweep.console import Format, FormatOption, note, print_rows
-from sweep.errors import InputError, quietly
+from sweep.errors import InputError, quietly, warn
 
 if TYPE_CHECKING:
     from sweep.spec.resolve import Spec
@@ -127,6 +128,7 @@ def size(
     from analysis.search import remarks
     from analysis.sizing import smallest_design
     from sweep.families.declaration import Role
+    from sweep.families.hybrid import NO_ROOM
     from sweep.spec.resolve import family_of, resolve
     from sweep.spec.schema import word
 
@@ -136,14 +138,20 @@ def size(
         family = family_of(word(document["design"]), word(document.get("endpoint", "normal")))
         rules = [rule for parameter in family.parameters if parameter.role is Role.WEIGHT for rule in parameter.words]
         free = {"start": 0, "stop": 1, "step": 0.01}
-        document["grid"].setdefault("weight", rules[0] if rules and max_type1 is None else free)
+        document["grid"].setdefault("weight", rules[0] if rules else free)
+        if max_type1 is not None and weight is None and word(document["grid"]["weight"]) in rules:
+            document["grid"]["weight"] = free  # the cap does the rule's job
         document["grid"][family.names(Role.SIZE)[-1]] = max_n or 1
-        resolved = resolve(document, folder)
+        with quietly() as held:
+            resolved = resolve(document, folder)
+        for message in held:
+            if message != NO_ROOM:  # that one is about a stand-in size; the design found gets its own remark
+                warn(message)
         _require_one(resolved, family.names(Role.SCENARIO))
     row, reach = smallest_design(resolved, targets, max_n)
     shown = {name: value for name, value in row.items() if name not in family.names(Role.SCENARIO)}
-    print_rows([shown if form is Format.table else row], form)
-    for remark in (reach, *remarks([row], by_rule=resolved.axes["weight"].dtype.kind == "U" and allocation is None)):
+    print_rows([legible(shown, row.get("sd")) if form is Format.table else row], form)
+    for remark in (reach, *remarks([row], by_rule=resolved.axes["weight"].dtype.kind == "U")):
         note(remark)
 
 
@@ -186,13 +194,23 @@ def analyze(
             if (flags[name] is None) == (name in needed):
                 problem = "is missing" if name in needed else f"is not for a {document['design']} design"
                 raise InputError(f"grid.{name} {problem}. Give each arm's mean, or its number of responders.")
-        if two_arms:  # what the trial was powered for plays no part in its analysis
-            document["grid"] |= {"target_effect": 0, "drift": 0}
-        with quietly() if two_arms else nullcontext():
-            resolved = resolve(document, folder)
+        # The sampling priors play no part in an analysis. A hybrid spec needs one, so it gets the plainest.
+        for table, key in (
+            ("grid", "target_effect"),
+            ("grid", "truncation_ratio"),
+            ("grid", "drift"),
+            ("priors", "null"),
+            ("priors", "alternative"),
+        ):
+            document[table].pop(key, None)
+        if two_arms:
+            binary = word(document.get("endpoint")) == "binary"
+            document["priors"]["alternative"] = {"a": 1, "b": 1} if binary else {"mean": 0, "sd": 1}
+        resolved = resolve(document, folder)
         _require_one(resolved, resolved.family.names(Role.SCENARIO, Role.SIZE, Role.WEIGHT))
         row = trial.analyze(resolved, [(f"grid.{name}", flags[name]) for name in needed])
-    print_rows([row], form)
+    sd = resolved.axes["sd"].item() if "sd" in resolved.axes else None
+    print_rows([legible(row, sd) if form is Format.table else row], form)
     if row["tipping_weight"] is None:
         note(f"There is no tipping point: the trial rejects at {row['rejects_at']}.")
     else:

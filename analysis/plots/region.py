@@ -35,6 +35,7 @@ def _thinned(values: Array, most: int, chosen: float) -> Array:
 
 def feasible_region(scenario: View, targets: Targets, design: Design | None) -> hv.Overlay:
     """Under the ESS rule the store has one weight for each size, so the others are computed for the plot."""
+    scenario.require_rates()
     *others, size = scenario.names(Role.SIZE)
     view = scenario.at({name: (design.view if design else scenario).axis(name)[0] for name in others})
     chosen = (design.view.axis(size)[0], design.weight) if design else (math.nan, math.nan)
@@ -121,7 +122,7 @@ def required_size(view: View, targets: Targets) -> hv.Overlay:
         "Patients needed",
         view.long_name(x).capitalize(),
         "Patients in all",
-        ylim=(0, None),
+        ylim=(0, 1.1 * table[[total, "n_frequentist"]].max().max()),
         padding=0.06,
         height=420,
     )

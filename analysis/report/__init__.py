@@ -10,7 +10,7 @@ import xarray as xr
 from analysis.report.pages import report_page
 from analysis.targets import Targets
 from analysis.view import View
-from sweep.files import write_whole
+from sweep.files import check_ending, write_whole
 
 
 def write_report(ds: xr.Dataset, path: str | os.PathLike[str], **at: Any) -> None:
@@ -23,5 +23,6 @@ def write_report(ds: xr.Dataset, path: str | os.PathLike[str], **at: Any) -> Non
 
 
 def save_report(view: View, path: Path, at: Mapping[str, Any], targets: Targets) -> None:
+    check_ending(path, ".html", ".htm")
     page = report_page(view, at, targets)
     write_whole(path, lambda partial: partial.write_text(page, encoding="utf-8"))

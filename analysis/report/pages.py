@@ -3,13 +3,15 @@
 import json
 from collections.abc import Callable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from analysis import verification
 from analysis.curves import curves_of
 from analysis.design import Design
-from analysis.designs import designs_of, warn_of_full_borrowing
+from analysis.designs import designs_of, warn_of_drift
+from analysis.labels import legible
 from analysis.plots import curves, priors, region, sensitivity
 from analysis.report import wording
 from analysis.report.html import page
@@ -24,7 +26,7 @@ from sweep.files import to_toml
 from sweep.spec.planning import has_rule, software_versions
 
 MOST_SCENARIOS = 1000
-_DRAWS = 200_000
+_DRAWS, _FEWEST_THETAS = 200_000, 6
 
 
 def report_page(view: View, at: Mapping[str, Any], targets: Targets) -> str:
@@ -66,7 +68,7 @@ def _cautions(view: View, targets: Targets, rows: list[dict[str, Any]]) -> list[
 
 
 def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
-    warn_of_full_borrowing(view, targets)
+    warn_of_drift(view, targets)
     best, dims = designs_of(view, targets), view.open_names(Role.SCENARIO)
     if row_count(best) > MOST_SCENARIOS:
         raise InputError(
@@ -95,7 +97,7 @@ def design_facts(design: Design) -> dict[str, Any]:
     view, row = design.view, design.row
     return {
         "design": design,
-        "row": row,
+        "row": legible(row, row.get("sd")),
         "targets": design.targets,
         "cautions": _cautions(view if design.status == "named" else design.scenario, design.targets, [row]),
     }
@@ -103,6 +105,8 @@ def design_facts(design: Design) -> dict[str, Any]:
 
 def design_plots(design: Design) -> dict[str, Callable[[], Any]]:
     """Every plot that suits the design, not yet drawn."""
+    if "theta" in design.view.ds.coords and design.view.ds["theta"].size < _FEWEST_THETAS:  # compute a finer range
+        design = replace(design, view=replace(design.view, ds=design.view.ds.drop_vars("theta")))
     drawn: dict[str, Callable[[], Any]] = {
         "region": partial(region.feasible_region, design.scenario, design.targets, design),
         "priors": partial(priors.sampling_priors, design.scenario),
@@ -112,6 +116,8 @@ def design_plots(design: Design) -> dict[str, Callable[[], Any]]:
         "weight": partial(sensitivity.weight_sensitivity, design),
         "posterior_weight": partial(sensitivity.posterior_weight, design),
     }
+    if "power" not in design.scenario.ds:
+        del drawn["region"]
     if "coverage" in curves_of(design, ("intervals",)):
         drawn |= {"mean": partial(curves.posterior_mean, [design]), "coverage": partial(curves.coverage, [design])}
     return drawn | ({"drift": partial(sensitivity.drift, design)} if "worst_drift" in design.row else {})

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from analysis.design import Design
-from sweep.console import rounded
+from sweep.console import located, rounded
 from sweep.families.hybrid import Hybrid
 from sweep.families.model import SIDES
 from sweep.families.outcomes import Components
@@ -16,7 +16,10 @@ _LAWS = {("mean", "sd"): "N({}, {}²)", ("a", "b"): "Beta({}, {})"}
 
 def _mixture(design: Design, components: Components) -> str:
     fields = design.model.kind.fields
-    laws = [_LAWS[fields].format(*(rounded(part[field]) for field in fields)) for part in components]
+    laws = [
+        _LAWS[fields].format(*(rounded(located(part[field], part.get("sd"))) for field in fields))
+        for part in components
+    ]
     return (
         laws[0]
         if len(laws) == 1
@@ -89,5 +92,6 @@ def _boundary(model: Hybrid) -> list[tuple[float, float | None]]:
         middle = np.clip((low + high) // 2, 0, n_treated) if counts else (low + high) / 2
         rejects = model.evidence(0, (control, middle), model.threshold[0]).mixed(model.weight[0, 0]) >= cutoff - TIE
         low, high = np.where(rejects, middle, low), np.where(rejects, high, middle)
+    sd = None if counts else outcome.unit[0]
     pairs = zip(outcome.natural_data(control, n_control), outcome.natural_data(low, n_treated), low, strict=True)
-    return sorted((c, None if counts and own < 0 else t) for c, t, own in pairs)
+    return sorted((located(c, sd), None if counts and own < 0 else located(t, sd)) for c, t, own in pairs)

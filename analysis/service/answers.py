@@ -59,16 +59,13 @@ def answer(view: View, table: str, pairs: Iterable[tuple[str, str]]) -> tuple[by
     form, variables = at.pop("format", "json"), at.pop("variable", [])
     if form not in MEDIA:
         raise InputError(f"format = {form!r} is unknown. Choose json or csv.")
-    cautions = []
-    if table != "cells":
-        chosen = view.at({name: value for name, value in at.items() if name in view.ds.coords})
-        cautions = chosen.search(targets).cautions(free_weight=bool(chosen.open_names(Role.WEIGHT)))
-        searched = row_count(chosen.ds[chosen.names(Role.SCENARIO, *SEARCHED)])
-        if searched > MOST_SEARCHED and table == "designs":
+    if table == "designs":
+        chosen = view.at(at)
+        if (searched := row_count(chosen.ds[chosen.names(Role.SCENARIO, *SEARCHED)])) > MOST_SEARCHED:
             raise InputError(
                 f"That would search {searched:,} designs, and the limit is {MOST_SEARCHED:,}. Give more coordinates."
             )
-    with quietly():
+    with quietly() as cautions:
         result = look_up(view, table, at, targets, [variables] if isinstance(variables, str) else variables)
     if row_count(result) > MOST_ROWS:
         raise InputError(

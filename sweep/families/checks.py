@@ -35,6 +35,11 @@ def points(settings: Settings) -> dict[str, float]:
     return {key: prior["point"] for key, prior in settings.priors.items() if isinstance(prior, dict)}
 
 
+def check_cutoff(settings: Settings, axes: Axes) -> None:
+    if (least := axes["cutoff"].min()) < 0.5:
+        warn(f"cutoff = {least:g} rejects a null that is more likely than not. Did you mean {1 - least:g}?")
+
+
 def check_points(settings: Settings, axes: Axes) -> None:
     threshold, sign = axes["threshold"], 1 if settings.better == "lower" else -1
     for key, point in points(settings).items():

@@ -56,6 +56,10 @@ class Hybrid(Model):
         "n_frequentist",
     )
 
+    def __init__(self, settings: Settings, rows: Axes, weight: Array | None) -> None:
+        super().__init__(settings, rows, weight)
+        self.effect_origin = np.zeros(self.count)
+
     @staticmethod
     def sizes(rows: Axes) -> Results:
         control = rows["n_control"]
@@ -68,10 +72,6 @@ class Hybrid(Model):
         """(R, 5): n_control, n_treated, the threshold, the cutoff and its normal quantile."""
         control, treated, _ = self.sizes(self.rows).values()
         return np.stack([control, treated, self.threshold, self.rows["cutoff"], special.ndtri(self.rows["cutoff"])], 1)
-
-    @cached_property
-    def effect_origin(self) -> Array:  # type: ignore[override]
-        return np.zeros(self.count)
 
     @cached_property
     def centre(self) -> Array:
@@ -138,8 +138,13 @@ class Hybrid(Model):
         span = self.outcome.unit * self.outcome.spread(self.centre)
         ends = np.stack([-span, span]) if drift_range is None else np.array(drift_range)[:, None]
         border = self.threshold
-        control = self.outcome.possible(self.outcome.standard(self.informative_mean + ends))
-        low, high = np.sort(self.outcome.possible(self.outcome.possible(control + border) - border), axis=0)
+        asked = np.sort(self.outcome.standard(self.informative_mean + ends), axis=0)
+        low, high = self.outcome.possible(self.outcome.possible(self.outcome.possible(asked) + border) - border)
+        if drift_range is not None and ((high < asked[0] - 1e-9) | (low > asked[1] + 1e-9)).any():
+            raise InputError(
+                f"drift_range = {drift_range} holds no drift at which both true rates lie in [0, 1] at the null's "
+                "border. Give differences of rates, such as -0.2 and 0.2."
+            )
 
         def rate(control: Array) -> Array:
             return self.rates_by_design(control, np.broadcast_to(border[:, None, None], control.shape).copy())
@@ -159,22 +164,31 @@ class Hybrid(Model):
         }
 
     def without_borrowing(self, alpha: float, power: float) -> Results:
-        """The z-test at the design's allocation, with the variances at the border taken at the pooled mean."""
-        ratio = self.rows.get("allocation", self.setting[:, 1] / self.setting[:, 0])
-        target = np.where(self.target() < self.threshold, self.target(), np.nan)
+        """The z-test with the design's allocation, or with its number of treated patients if that is what is given."""
+        target, spread = self.target(), self.outcome.spread
         control = self.outcome.standard(self.rows["external_mean"]) if "external_mean" in self.rows else self.centre
-        pooled = control + ratio * (target - self.threshold) / (1 + ratio)
 
-        def error(control: Array, effect: Array) -> Array:
-            return np.hypot(self.outcome.spread(control), self.outcome.spread(control + effect) / np.sqrt(ratio))
+        def has_power(n_control: Array) -> Array:
+            n_treated = self.rows["n_treated"] if "n_treated" in self.rows else self.rows["allocation"] * n_control
 
-        z = special.ndtri(power) * error(control, target) - special.ndtri(alpha) * error(pooled, self.threshold)
-        n_control = np.maximum(np.ceil((np.maximum(z, 0) / (target - self.threshold)) ** 2), 1)
-        sizes = self.sizes({"n_control": n_control, "allocation": ratio})
+            def error(control: Array, effect: Array) -> Array:
+                return np.sqrt(spread(control) ** 2 / n_control + spread(control + effect) ** 2 / n_treated)
+
+            pooled = control + (target - self.threshold) * n_treated / (n_control + n_treated)
+            needed = special.ndtri(power) * error(control, target) - special.ndtri(alpha) * error(
+                pooled, self.threshold
+            )
+            return (target < self.threshold) & (needed <= self.threshold - target)
+
+        too_few, enough = np.zeros(self.count), np.full(self.count, 2.0**40)
+        for _ in range(40):
+            middle = (too_few + enough) / 2
+            works = has_power(middle)
+            too_few, enough = np.where(works, too_few, middle), np.where(works, middle, enough)
+        sizes = self.sizes({**self.rows, "n_control": enough})
+        names = "n_control_frequentist", "n_treated_frequentist", "n_frequentist"
         return {
-            "n_control_frequentist": n_control,
-            "n_treated_frequentist": sizes["n_treated"],
-            "n_frequentist": sizes["n_total"],
+            name: np.where(has_power(enough), size, np.nan) for name, size in zip(names, sizes.values(), strict=True)
         }
 
     def draw_data(self, r: int, control: Array, effect: Array, rng: np.random.Generator) -> Data:

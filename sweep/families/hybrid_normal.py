@@ -110,6 +110,7 @@ FAMILY = Family(
     checks=(
         partial(checks.check_scale, levels=("external_mean", "informative", "vague", "treatment")),
         partial(hybrid.check, largest_arm=registry.MAX_PATIENTS),
+        checks.check_cutoff,
         checks.check_points,
     ),
     seconds=_seconds,

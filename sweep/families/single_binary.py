@@ -113,7 +113,7 @@ FAMILY = Family(
         "number of responders at which the trial just rejects", decision={"cutoff", "threshold"}
     ),
     priors=single_arm.PRIORS,
-    checks=(_check, checks.check_points, checks.check_beta_ess),
+    checks=(_check, checks.check_cutoff, checks.check_points, checks.check_beta_ess),
     seconds=_seconds,
     size_limit=3_000,
     model=SingleBinary,

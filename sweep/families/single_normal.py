@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import special
 
-from sweep.errors import InputError
+from sweep.errors import InputError, warn
 from sweep.families import checks, registry, single_arm
 from sweep.families.declaration import Array, Axes, Family, Parameter, Settings
 from sweep.families.model import Data, Results, Sampling
@@ -93,6 +93,9 @@ def _check(settings: Settings, axes: Axes) -> None:
             f'grid.method = "{EXISTING}" is defined for one external study, but priors.informative has {count} '
             'components. Use method = "modified".'
         )
+    for name in ("variance_factor", "truncation_ratio"):
+        if axes[name].size > 1 and not (axes["method"] == EXISTING).any():
+            warn(f'{name} matters only to method = "{EXISTING}", so its values all give the same results here.')
     ends = checks.corners(axes)
     name = "external_mean" if "external_mean" in axes else "The mean of priors.informative"
     checks.warn_if_reversed(settings, name, Normal.informative_mean(settings, ends), ends["threshold"])
@@ -130,6 +133,7 @@ FAMILY = Family(
     checks=(
         partial(checks.check_scale, levels=("threshold", "external_mean", "theta", *single_arm.PRIORS)),
         _check,
+        checks.check_cutoff,
         checks.check_points,
     ),
     seconds=_seconds,
