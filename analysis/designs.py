@@ -41,7 +41,8 @@ def minimal_designs(
     >>> int(best.n_current), float(best.weight), int(best.n_frequentist)
     (17, 0.45, 20)
     """
-    view, targets = View.of(ds), Targets(alpha, power, max_type1, drift_range)
+    view = View.of(ds)
+    targets = Targets(alpha, power, max_type1, drift_range)
     warn_of_drift(view, targets)
     return designs_of(view, targets)
 

@@ -82,7 +82,8 @@ def _xlsx(ds: xr.Dataset, path: Path) -> None:
 
     with path.open("wb") as file:  # first, so that a bad path fails before the workbook holds temporary files
         book = Workbook(write_only=True)
-        table, about = book.create_sheet("table"), book.create_sheet("about")
+        table = book.create_sheet("table")
+        about = book.create_sheet("about")
         table.freeze_panes = "A2"
         append(table, [*coordinates_of(ds), *ds.data_vars])
         for slab in _slabs(ds):

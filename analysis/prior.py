@@ -67,7 +67,8 @@ def intervals(prior: MapPrior) -> list[Interval]:
 
 def text_forest(prior: MapPrior, width: int = 44) -> Iterator[str]:
     rows = intervals(prior)
-    low, high = min(row.lower for row in rows), max(row.upper for row in rows)
+    low = min(row.lower for row in rows)
+    high = max(row.upper for row in rows)
     labels = [" ".join(printable(row.label).split())[:24] for row in rows]
     for label, (_, *values) in zip(labels, rows, strict=True):
         middle, left, right = (round((value - low) / (high - low) * (width - 1)) for value in values)

@@ -52,7 +52,8 @@ class Search:
             return []
         if self.targets.max_type1 is None:
             return [_FULL_BORROWING] * free_weight
-        ends, lower = self.targets.drift_range, self.settings.better == "lower"
+        ends = self.targets.drift_range
+        lower = self.settings.better == "lower"
         if ends is None or (ends[0] < 0 if lower else ends[1] > 0):
             return []
         return [
@@ -72,7 +73,8 @@ class Search:
 
     def columns(self, sizes: Axes) -> list[str]:
         """What `choose` gives, in the order in which people read it."""
-        model, stable = self.family.model, ["n_stable"] * self.family.model.kind.discrete
+        model = self.family.model
+        stable = ["n_stable"] * self.family.model.kind.discrete
         named = dict.fromkeys([*model.sizes({name: values[:1] for name, values in sizes.items()}), *sizes])
         return [*named, "weight", "type1_error", "power", *model.cost_names, *stable, "status"]
 
@@ -103,7 +105,8 @@ class Search:
 
     def _apply_cap(self, scenarios: Axes, sizes: Axes, weight: Array, works: Array) -> None:
         """The worst rate is dear, so it is found only for designs that could still be the answer."""
-        totals, least = self.totals(sizes), np.full(len(works), np.inf)
+        totals = self.totals(sizes)
+        least = np.full(len(works), np.inf)
         at_edge = np.any([sizes[name] == sizes[name].min() for name in _scanned(sizes)], axis=0)
         for batch in _growing(np.argsort(totals, kind="stable")):
             if not self.family.model.kind.discrete:
@@ -143,7 +146,8 @@ class Search:
 
     def _is_edge(self, sizes: Axes, works: Array, n: Array) -> Array:
         """Whether the design is at a smallest size, or another is whose smaller neighbours could beat it."""
-        edge, least = np.zeros(len(works), bool), self.totals(sizes)[n, None]
+        edge = np.zeros(len(works), bool)
+        least = self.totals(sizes)[n, None]
         for name in _scanned(sizes):
             smallest = sizes[name] == sizes[name].min()
             below = self.totals({**sizes, name: np.ones_like(sizes[name])})

@@ -16,7 +16,8 @@ from sweep.spec.resolve import Spec
 
 def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[dict[str, Any], str]:
     """The design, and a sentence on how far the scan went. The spec's own values of the scanned size are ignored."""
-    family, axes = spec.family, {name: np.atleast_1d(values) for name, values in spec.axes.items()}
+    family = spec.family
+    axes = {name: np.atleast_1d(values) for name, values in spec.axes.items()}
     search = Search(family, spec.settings, targets).over(axes.get("drift"), axes.get("sd"))
     for caution in search.cautions(free_weight=len(axes["weight"]) > 1):
         warn(caution)
@@ -26,14 +27,16 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
     def sizes(n: Array) -> Axes:
         return product({scanned: n, **{name: axes[name] for name in others}})
 
-    limit, most_power = max_n or _limit(search, scenario, sizes(np.ones(1, int)), scanned), 0.0
+    limit = max_n or _limit(search, scenario, sizes(np.ones(1, int)), scanned)
+    most_power = 0.0
     bests, seen = [], []
     for n in _batches(limit):
         rows = sizes(n)
         every = np.arange(len(rows[scanned]))
         model = search.model(scenario, 0 * every, rows, every, axes["weight"])
         rates = model.operating(np.zeros(1), np.zeros(1))
-        type1, power = rates["type1_error"][None], rates["power"][None]
+        type1 = rates["type1_error"][None]
+        power = rates["power"][None]
         most_power = max(most_power, np.where(search.meets(type1, power)[0], power, 0).max())
         bests.append(search.best_weights(scenario, rows, model.weight[None], type1, power))
         seen.append(n)

@@ -18,7 +18,9 @@ def analyze(spec: Spec, observed: Sequence[tuple[str, float]]) -> dict[str, Any]
     """`observed` names each arm's mean or number of responders, the control arm first."""
     axes = {name: np.atleast_1d(values) for name, values in spec.axes.items()}
     model = model_of(spec.family, spec.settings, axes, axes["weight"])
-    sizes, weight, cutoff = model.sizes(model.rows), model.weight[0, 0], axes["cutoff"][0]
+    sizes = model.sizes(model.rows)
+    weight = model.weight[0, 0]
+    cutoff = axes["cutoff"][0]
     arms = list(zip(observed, (size[0] for size in sizes.values()), strict=False))
     for (name, value), n in arms:
         if model.outcome.discrete and not (0 <= value <= n and value == int(value)):
@@ -28,7 +30,8 @@ def analyze(spec: Spec, observed: Sequence[tuple[str, float]]) -> dict[str, Any]
     data = tuple(model.outcome.standard_data(value, n) for (_, value), n in arms)
     evidence = model.evidence(0, data, model.threshold[0])
     share = posterior_weight(weight, evidence.log_factor[0])
-    mix, hull = np.array([share, 1 - share]), model.hull(0, 0, data)[:, 0]
+    mix = np.array([share, 1 - share])
+    hull = model.hull(0, 0, data)[:, 0]
     probability = evidence.mixed(weight)[0]
     median = optimize.brentq(
         lambda x: model.evidence(0, data, x).mixed(weight)[0] - 0.5, *_inside(hull, model.outcome.discrete), xtol=1e-14

@@ -42,7 +42,8 @@ def design_cells(view: View, designs: list[dict[str, Any]], seed: int) -> Iterat
 def random_cells(view: View, count: int, seed: int) -> Iterator[Cell]:
     rng, ds = np.random.default_rng(seed), view.ds
     names = [v.name for v in view.spec.family.variables if v.name in ds.data_vars and v.simulated and not v.exact_only]
-    count, dims = min(count, row_count(ds)), sorted(ds.dims, key=str)
+    count = min(count, row_count(ds))
+    dims = sorted(ds.dims, key=str)
     for index in rng.choice(row_count(ds), count, replace=False):  # one at a time: each may read whole chunks
         pick = ds.isel(dict(zip(dims, np.unravel_index(index, [ds.sizes[dim] for dim in dims]), strict=True)))
         (values,) = dask.compute({name: pick[name].data for name in (*names, "weight")})
@@ -60,13 +61,16 @@ def compare(view: View, cells: list[Cell], draws: int, seed: int) -> list[dict[s
     for cell in cells:
         at = {name: np.array([value]) for name, value in cell.at.items()}
         model = model_of(view.spec.family, settings, at, at["weight"])
-        simulation, results = Simulation(model, draws, seed + settings.seed + 1), Results()
-        theta, drift = at.get("theta", np.zeros(1)), at.get("drift", np.zeros(1))
+        simulation = Simulation(model, draws, seed + settings.seed + 1)
+        results = Results()
+        theta = at.get("theta", np.zeros(1))
+        drift = at.get("drift", np.zeros(1))
         for name, stored in cell.stored.items():
             own = "rejection_rate" if name == "frequentist_type1_error" else name
             if own not in results:
                 results |= getattr(simulation, methods[own])(theta, drift)
-            simulated, error = results[own].item(), results[f"{own}_se"].item()
+            simulated = results[own].item()
+            error = results[f"{own}_se"].item()
             # Events too rare to have been drawn leave no mark on the standard error; allow for a few.
             rare = (z**2 / 3 + 1) * noise * _range(name, model, theta, drift)
             variance = max(stored * (1 - stored), error**2 * draws) if name in _RATES else error**2 * draws

@@ -34,15 +34,20 @@ cat(sprintf("%.17g", c(sum(seconds[1:2]), rates)))
 
 def simulate(external_mean: float, n_external: int, n: int, weight: float, draws: int = 10**6) -> list[float]:
     """The paper's procedure for the modified method, in vectorised NumPy: type I error, then power."""
-    rng, se, rates = np.random.default_rng(n), n_external**-0.5, []
+    rng = np.random.default_rng(n)
+    se = n_external**-0.5
+    rates = []
     null = np.abs(rng.standard_normal(draws)) * se
     alternative = external_mean + se * special.ndtri(rng.random(draws) * special.ndtr(-external_mean / se))
     for theta in (null, alternative):
-        y, mass, below = theta + rng.standard_normal(draws) / np.sqrt(n), 0.0, 0.0
+        y = theta + rng.standard_normal(draws) / np.sqrt(n)
+        mass = 0.0
+        below = 0.0
         for share, mean, variance in ((weight, external_mean, se**2), (1 - weight, 0.0, 1.0)):
             marginal, precision = variance + 1 / n, 1 / variance + n
             own = share / np.sqrt(marginal) * np.exp(-((y - mean) ** 2) / (2 * marginal))
-            mass, below = mass + own, below + own * special.ndtr(-(mean / variance + n * y) / np.sqrt(precision))
+            mass = mass + own
+            below = below + own * special.ndtr(-(mean / variance + n * y) / np.sqrt(precision))
         rates.append(float(np.mean(below >= 0.975 * mass)))
     return rates
 

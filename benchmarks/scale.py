@@ -78,8 +78,11 @@ def speedup(results: Results) -> None:
 
 def scheduler_load() -> None:
     """Thousands of tiny blocks, each its own task, through a scheduler in a process of its own."""
-    port, quiet = free_port(), ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-    dask, address, tasks = [sys.executable, "-m", "dask"], f"tcp://127.0.0.1:{port}", 3000
+    port = free_port()
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    dask = [sys.executable, "-m", "dask"]
+    address = f"tcp://127.0.0.1:{port}"
+    tasks = 3000
     work, remote.TASK_SECONDS = remote.TASK_SECONDS, 0
     with running([*dask, "scheduler", "--port", port, *quiet]) as scheduler, tempfile.TemporaryDirectory() as folder:
         wait_until(lambda: is_listening(port))

@@ -27,7 +27,8 @@ async def _client(port: int, paths: list[str], seconds: float) -> tuple[int, int
         writer.write(f"GET {path} HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n".encode())
         head = await reader.readuntil(b"\r\n\r\n")
         await reader.readexactly(int(head.lower().split(b"content-length: ")[1].split()[0]))
-        requests, errors = requests + 1, errors + (not head.startswith(b"HTTP/1.1 200"))
+        requests = requests + 1
+        errors = errors + (not head.startswith(b"HTTP/1.1 200"))
     writer.close()
     return requests, errors
 
@@ -39,7 +40,8 @@ async def _rate(port: int, paths: list[str]) -> tuple[float, int]:
 
 
 def main() -> None:
-    results, paper = Results(), json.loads(sweep.evaluate("paper").attrs["spec"])
+    results = Results()
+    paper = json.loads(sweep.evaluate("paper").attrs["spec"])
     # A hundred times the designs. It keeps no curves, which a lookup of designs never reads.
     larger = {
         **paper,

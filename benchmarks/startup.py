@@ -29,7 +29,8 @@ def measure(results: Results) -> None:
                 )
 
         first = once(*PROGRAM, "run", "paper", "-o", "STORE")
-        paper, xarray = timed(*PROGRAM, "run", "paper", "-o", "STORE"), timed(sys.executable, "-c", "import xarray")
+        paper = timed(*PROGRAM, "run", "paper", "-o", "STORE")
+        xarray = timed(sys.executable, "-c", "import xarray")
         detail = f"{paper:.2f} s against {simulation:.2f} s; the first time, {first:.1f} s"
         results.at_most("run paper, over simulating 25 of its designs", paper / simulation, 1, detail)
         for name, arguments, target in (("--help", ["--help"], 1), ("size", _SIZE, 3)):

@@ -15,7 +15,8 @@ from sweep.engine.records import fingerprint
 
 def measure(unit: float) -> None:
     values = np.ascontiguousarray(sweep.evaluate("paper").rejection_rate.values).ravel()
-    data, numcodecs.blosc.use_threads = values.view(np.uint8).data, False
+    data = values.view(np.uint8).data
+    numcodecs.blosc.use_threads = False
 
     def show(name: str, seconds: float, size: int) -> None:
         print(f"{name:<36}{seconds / len(values) / unit:>14.2f}{size / len(data):>14.0%}")

@@ -25,7 +25,8 @@ def _spec(design: str, outputs: list[str], endpoint: str = "normal", **grid: Any
 
 def _single_arm(outputs: list[str], mean_step: float, **more: Any) -> dict[str, Any]:
     """The paper's region, both methods, with more values along each axis."""
-    means, sizes = {"start": -1.0, "stop": -0.4, "step": mean_step}, {"start": 1, "stop": 100}
+    means = {"start": -1.0, "stop": -0.4, "step": mean_step}
+    sizes = {"start": 1, "stop": 100}
     external = more.pop("n_external", [20, 50, 100, 200, 500])
     return _spec(
         "single-arm", outputs, method=METHODS, external_mean=means, n_external=external, sd=1, n_current=sizes, **more

@@ -147,12 +147,14 @@ def status(
         print(to_toml(document), end="")
         return
     done, total = len(found.recorded()), found.layout.blocks
-    state, failure = COMPLETE if done == total else UNFINISHED, None
+    state = COMPLETE if done == total else UNFINISHED
+    failure = None
     if check:
         try:
             check_store(store)
         except SweepError as error:
-            state, failure = "damaged" if state == COMPLETE else state, error
+            state = "damaged" if state == COMPLETE else state
+            failure = error
     row = {"status": state, "blocks_done": done, "blocks": total, **_extent(found.layout.sizes)}
     row |= {"bytes_when_complete": found.attrs["bytes"], "format_version": found.attrs["format_version"]}
     if form is Format.table:

@@ -84,13 +84,10 @@ def to_toml(document: Mapping[str, Any]) -> str:
     def inline(value: Any) -> str:
         if isinstance(value, dict):
             return "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + " }"
+        if isinstance(value, list) and isinstance(value[0], dict):
+            return "[\n" + "".join(f"    {inline(item)},\n" for item in value) + "]"
         if isinstance(value, list):
-            tables = isinstance(value[0], dict)
-            return (
-                "["
-                + ("".join(f"\n    {inline(v)}," for v in value) + "\n" if tables else ", ".join(map(inline, value)))
-                + "]"
-            )
+            return f"[{', '.join(map(inline, value))}]"
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
     lines = [f"{key} = {inline(value)}" for key, value in document.items() if not isinstance(value, dict)]

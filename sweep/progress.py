@@ -50,5 +50,6 @@ class _Log:
         with self.lock:
             self.done, now = self.done + count, time.monotonic()
             if now - self.last >= _LOG_EVERY:
-                self.last, left = (now, (now - self.start) * (self.total - self.done) / (self.done - self.before))
+                self.last = now
+                left = (now - self.start) * (self.total - self.done) / (self.done - self.before)
                 note(f"{self.phase}: {self.done:,} of {self.total:,} blocks, {duration(left)} left")

@@ -66,10 +66,8 @@ def hybrid_rates(n_external, n_control, n_treated, weight, target, threshold=0.0
 
     def rate(control, variance, effect):  # θ_C ~ N(control, variance), with the effect fixed
         total = variance + 1 / n_control
-        mean, spread = (
-            control + effect + variance / total * (y - control),
-            np.sqrt(variance / n_control / total + 1 / n_treated),
-        )
+        mean = control + effect + variance / total * (y - control)
+        spread = np.sqrt(variance / n_control / total + 1 / n_treated)
         return np.trapezoid(stats.norm.pdf(y, control, total**0.5) * special.ndtr((c - mean) / spread), y)
 
     def average(centre, side):  # given δ, θ_C is N(−(δ − centre)/2, v/2)
@@ -135,5 +133,6 @@ def binary_hybrid_average(prior, n_control, n_treated, threshold, sampling_contr
             r_t, n_treated, *sampling_treated
         )
         mass *= below if side < 0 else 1 - below
-        whole, joint = whole + mass, joint + mass * (difference_cdf(*analysis, threshold) >= 0.975)
+        whole = whole + mass
+        joint = joint + mass * (difference_cdf(*analysis, threshold) >= 0.975)
     return joint / whole

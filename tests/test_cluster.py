@@ -33,10 +33,8 @@ SPEC = spec(
     chunks={"n_current": 1},
 )
 BLOCKS, RUN = 60, [*PROGRAM, "run", "spec.toml", "-o", "s.zarr"]
-DASK, QUIET = (
-    [sys.executable, "-m", "dask"],
-    ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
-)
+DASK = [sys.executable, "-m", "dask"]
+QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
 @pytest.fixture(scope="module")
@@ -224,10 +222,8 @@ def test_the_tls_recipe(undisturbed, monkeypatch):
     recipes, port = ROOT / "cluster" / "tls", free_port()
     subprocess.run([recipes / "certificates.sh", "keys"], check=True, capture_output=True)
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    keyed, address = (
-        {"env": os.environ | {"DASK_CONFIG": str(Path("keys/dask.yaml").absolute())}},
-        f"tls://127.0.0.1:{port}",
-    )
+    keyed = {"env": os.environ | {"DASK_CONFIG": str(Path("keys/dask.yaml").absolute())}}
+    address = f"tls://127.0.0.1:{port}"
     with (
         running([recipes / "scheduler.sh", "127.0.0.1", port], **keyed) as first,
         running([recipes / "worker.sh", address, "127.0.0.1", 2], **keyed) as second,

@@ -32,10 +32,8 @@ def counts(*pairs):
 
 
 def test_roevers_normal_prior(tmp_path):
-    estimates, errors = (
-        [-2.309703, -0.459532, -2.302585, -1.757858, -1.258461, -2.417896],
-        [0.599476, 0.556396, 0.880341, 0.455869, 0.641996, 1.528811],
-    )
+    estimates = [-2.309703, -0.459532, -2.302585, -1.757858, -1.258461, -2.417896]
+    errors = [0.599476, 0.556396, 0.880341, 0.455869, 0.641996, 1.528811]
     path = table(
         tmp_path, "Estimate,Standard error\n" + "".join(f"{y},{se}\n" for y, se in zip(estimates, errors, strict=True))
     )
@@ -60,8 +58,11 @@ def test_the_crohn_prior_and_its_mixture():
 
 def on_a_plain_grid(pairs):
     """The predictive mean and sd of a rate, with the mean ~ N(0, 2²) and the heterogeneity ~ half-normal(1)."""
-    mu, tau, z = np.linspace(-10, 5, 301)[:, None], np.arange(0.01, 6, 0.02), np.linspace(-7, 7, 281)
-    rate, normal = (special.expit(mu[..., None] + tau[:, None] * z), stats.norm.pdf(z) / stats.norm.pdf(z).sum())
+    mu = np.linspace(-10, 5, 301)[:, None]
+    tau = np.arange(0.01, 6, 0.02)
+    z = np.linspace(-7, 7, 281)
+    rate = special.expit(mu[..., None] + tau[:, None] * z)
+    normal = stats.norm.pdf(z) / stats.norm.pdf(z).sum()
     posterior = stats.norm.pdf(mu, 0, 2) * stats.norm.pdf(tau)
     for r, n in pairs:
         posterior *= (rate**r * (1 - rate) ** (n - r)) @ normal

@@ -30,7 +30,8 @@ def test_special_functions_on_lanes():
             store(result[2, : len(x)], first, on_lanes.log(load(positive, first)))
         return result
 
-    x, positive = np.linspace(-25, 25, 10_003), np.geomspace(1e-300, 1e300, 10_003)
+    x = np.linspace(-25, 25, 10_003)
+    positive = np.geomspace(1e-300, 1e300, 10_003)
     exp, ndtr, log = numba.njit(apply)(x, positive)
     np.testing.assert_allclose(exp[:-1], np.exp(x), rtol=1e-15)
     np.testing.assert_allclose(ndtr[:-1], special.ndtr(x), rtol=3e-13)  # both round z² in the far tail
@@ -128,7 +129,9 @@ def test_hpd_hull_of_any_mixture(prior, n, y):
     ],
 )
 def test_expected_hulls_against_a_dense_grid(changes):
-    sd, n, theta = changes["n_external"] ** -0.5, changes["n_current"], changes["theta"]
+    sd = changes["n_external"] ** -0.5
+    n = changes["n_current"]
+    theta = changes["theta"]
     prior = np.array([[[1, 1], [changes["external_mean"], 0], [sd, sd if "method" in changes else 1]]], float)
     family = normal_families(prior, 1, np.array([float(n)]), np.array([[changes["weight"]]]))[0]
     z = special.ndtri((np.arange(400_000) + 0.5) / 400_000)
@@ -147,7 +150,8 @@ def test_hybrid_curves():
         ends = centre + np.array(definitions.normal_hull(share, -mean, np.hypot(sd, spread), 50_001))
         miss = centre - share @ mean + 0.3
         rows.append([miss, miss**2 + smear**2, share[0], *ends, np.diff(special.ndtr((ends + 0.3) / smear))[0]])
-    expected, ds = np.average(rows, axis=0, weights=stats.norm.pdf(z)), computed(HYBRID, outputs=EVERYTHING)
+    expected = np.average(rows, axis=0, weights=stats.norm.pdf(z))
+    ds = computed(HYBRID, outputs=EVERYTHING)
     assert [ds[name].item() for name in ("bias", "mse", "posterior_weight")] == approx(expected[:3], abs=1e-7)
     assert [ds[name].item() for name in ("hpd_lower", "hpd_upper", "coverage")] == approx(expected[3:], abs=1e-4)
 
@@ -176,7 +180,8 @@ def test_binary_single_arm(rate, n_external):
             density, x=theta
         )
         assert ds[name].item() == approx(expected, abs=1e-9)
-    chance, x = stats.binom.pmf(range(31), 30, 0.3), (np.arange(100_000) + 0.5) / 100_000
+    chance = stats.binom.pmf(range(31), 30, 0.3)
+    x = (np.arange(100_000) + 0.5) / 100_000
     miss = np.array([share @ (a / (a + b)) - 0.3 for share, a, b in posteriors])
     assert (ds.bias.item(), ds.mse.item()) == approx((chance @ miss, chance @ miss**2), abs=1e-12)
     lower, upper = np.array([definitions.hull(x, definitions.beta_pdf(posterior, x)) for posterior in posteriors]).T
@@ -197,10 +202,8 @@ def test_binary_hybrid_averages(threshold):
 def test_binary_hybrid_curves():
     x, rows, chance = (np.arange(20_000) + 0.5) / 20_000, [], []
     for r_c, r_t in itertools.product(range(6), range(11)):
-        control, treated = (
-            definitions.beta_posterior([(0.5, 31, 31), (0.5, 1, 1)], 5, r_c),
-            definitions.beta_posterior([(1, 1, 1)], 10, r_t),
-        )
+        control = definitions.beta_posterior([(0.5, 31, 31), (0.5, 1, 1)], 5, r_c)
+        treated = definitions.beta_posterior([(1, 1, 1)], 10, r_t)
         density = np.fft.irfft(
             np.fft.rfft(definitions.beta_pdf(treated, x), 40_000)
             * np.fft.rfft(definitions.beta_pdf(control, x)[::-1], 40_000)
@@ -209,7 +212,8 @@ def test_binary_hybrid_curves():
         miss = (1 + r_t) / 12 - control[0] @ (control[1] / (control[1] + control[2])) + 0.2
         rows.append([miss, miss**2, lower, upper, lower <= -0.2 <= upper])
         chance.append(stats.binom.pmf(r_c, 5, 0.6) * stats.binom.pmf(r_t, 10, 0.4))
-    expected, ds = (np.average(rows, axis=0, weights=chance), computed(HYBRID_BINARY, n_control=5, outputs=EVERYTHING))
+    expected = np.average(rows, axis=0, weights=chance)
+    ds = computed(HYBRID_BINARY, n_control=5, outputs=EVERYTHING)
     assert [ds.bias.item(), ds.mse.item()] == approx(expected[:2], abs=1e-12)
     assert [ds[name].item() for name in ("hpd_lower", "hpd_upper", "coverage")] == approx(expected[2:], abs=1e-4)
 

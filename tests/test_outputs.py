@@ -55,7 +55,9 @@ def test_every_plot_draws_every_family_with_worded_axes(family):
 
 
 def test_plots_show_the_stored_values_and_load_only_their_slice(store, monkeypatch):
-    ds, read, usual = sweep.open_store(store("paper")), [], datasets._Read.__call__
+    ds = sweep.open_store(store("paper"))
+    read = []
+    usual = datasets._Read.__call__
     monkeypatch.setattr(
         datasets._Read, "__call__", lambda self, block_id: read.append((self.name, block_id)) or usual(self, block_id)
     )

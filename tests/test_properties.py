@@ -47,7 +47,8 @@ def test_units_do_not_matter(family, unit, origin, weight):
 @given(st.sampled_from(FAMILIES), st.floats(0, 1), st.integers(1, 12))
 def test_direction_does_not_matter(family, weight, n):
     binary, single = family[1] == "binary", family[0] == "single-arm"
-    size, centre = {"n_current" if single else "n_control": n}, float(binary and single)
+    size = {"n_current" if single else "n_control": n}
+    centre = float(binary and single)
     grid = {
         name: centre - GRIDS[family][name]
         for name in ("theta", "threshold", "drift", "target_effect")

@@ -69,13 +69,10 @@ def test_exact_single_arm(weights):
 
 def test_exact_curves():
     for row in reference("exact_curves"):
-        ds, sd = (
-            computed(
-                outputs=EVERYTHING,
-                **entries(row, "method external_mean n_external n_current weight sd threshold theta"),
-            ),
-            row["sd"],
+        ds = computed(
+            outputs=EVERYTHING, **entries(row, "method external_mean n_external n_current weight sd threshold theta")
         )
+        sd = row["sd"]
         agrees(
             ds,
             row,

@@ -66,7 +66,8 @@ def test_large_binary_hybrids_agree_too(n_external, n_control, allocation):
     """Past a thousand patients, a binomial coefficient alone overflows."""
     grid = {"n_external": n_external, "n_control": n_control, "allocation": allocation, "drift": 0}
     grid |= {"target_effect": -(n_control**-0.5), "theta": -(n_control**-0.5), "outputs": ["operating"]}
-    exact, simulated = computed(HYBRID_BINARY, **grid), computed(HYBRID_BINARY, engine="simulation", **grid)
+    exact = computed(HYBRID_BINARY, **grid)
+    simulated = computed(HYBRID_BINARY, engine="simulation", **grid)
     for name in ("type1_error", "power", "rejection_rate"):
         assert abs(simulated[name] - exact[name]) < 4 * simulated[f"{name}_se"], name
 

@@ -57,7 +57,8 @@ def export(
     from analysis.tables import row_count
 
     check_ending(output, *files.MOST_ROWS)
-    view, targets = view_of(store), Targets(alpha, power, max_type1, drift_range)
+    view = view_of(store)
+    targets = Targets(alpha, power, max_type1, drift_range)
     result = look_up(view, table.value, coordinates(at, more), targets, variable or [])
     about = {name: view.ds.attrs[name] for name in ("title", "spec", "versions")}
     asked = {} if table is Table.cells else {name: value for name, value in vars(targets).items() if value is not None}

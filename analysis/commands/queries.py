@@ -45,7 +45,8 @@ def designs(
     from sweep.families.declaration import Role
     from sweep.spec.planning import has_rule
 
-    targets, view = Targets(alpha, power, max_type1, drift_range), view_of(store).at(coordinates(at, more))
+    targets = Targets(alpha, power, max_type1, drift_range)
+    view = view_of(store).at(coordinates(at, more))
     warn_of_drift(view, targets)
     rows = rows_of(designs_of(view, targets))
     if form is Format.table:

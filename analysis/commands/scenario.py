@@ -50,7 +50,8 @@ def _document(flags: Mapping[str, Any]) -> tuple[dict[str, Any], Path]:
     document, folder = read_source(given["spec"]) if "spec" in given else ({"design": "single-arm"}, Path())
     document |= {key: given[key] for key in ("design", "endpoint", "better") if key in given}
     document |= {"outputs": ["operating"], "engine": "exact", "chunks": {}}
-    grid, priors = document.setdefault("grid", {}), document.setdefault("priors", {})
+    grid = document.setdefault("grid", {})
+    priors = document.setdefault("priors", {})
     if not isinstance(grid, dict) or not isinstance(priors, dict):
         raise InputError(f"{given['spec']}: grid and priors must be tables. See `trialsweep example paper`.")
     family = family_of(str(word(document.get("design", ""))), str(word(document.get("endpoint", "normal"))))
@@ -124,7 +125,7 @@ def size(
     form: FormatOption = Format.table,
 ) -> None:
     """Find the minimal design of one scenario, with no spec, store or range of n."""
-    flags = dict(locals())
+    flags = dict(locals())  # every flag, by the name that a spec has for it
     from analysis.search import remarks
     from analysis.sizing import smallest_design
     from sweep.families.declaration import Role
@@ -180,7 +181,7 @@ def analyze(
     form: FormatOption = Format.table,
 ) -> None:
     """Analyse a finished trial: the posterior, the decision, and the weight at which that would tip."""
-    flags = dict(locals())
+    flags = dict(locals())  # every flag, by the name that a spec has for it
     from analysis import trial
     from sweep.families.declaration import Role
     from sweep.spec.resolve import resolve

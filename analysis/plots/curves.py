@@ -50,7 +50,8 @@ def _span(series: style.Series) -> list[float]:
 
 
 def rejection_curves(designs: Sequence[Design]) -> hv.Overlay:
-    series, targets = _series(designs, "operating"), designs[0].targets
+    series = _series(designs, "operating")
+    targets = designs[0].targets
     layers = [
         *style.lines(series, "theta", "rejection_rate"),
         style.level(targets.power, f"power target {targets.power:g}", _span(series), "dashed"),

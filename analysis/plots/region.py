@@ -45,7 +45,9 @@ def feasible_region(scenario: View, targets: Targets, design: Design | None) -> 
     else:
         ds = view.at({"weight": view.axis("weight")[_thinned(view.axis("weight"), _MOST_WEIGHTS, chosen[1])]}).ds
     ds = ds[["type1_error", "power"]].compute()
-    n, weight, search = np.atleast_1d(ds[size]), np.atleast_1d(ds["weight"]), scenario.search(targets)
+    n = np.atleast_1d(ds[size])
+    weight = np.atleast_1d(ds["weight"])
+    search = scenario.search(targets)
     safe, strong = search.meets(
         *(ds[name].variable.set_dims([size, "weight"]).values for name in ("type1_error", "power"))
     )
@@ -79,7 +81,8 @@ def feasible_region(scenario: View, targets: Targets, design: Design | None) -> 
 def _patches(mask: Array, x: Array, y: Array, label: str, colour: str) -> Any:
     """One rectangle for each run of weights at a size."""
     changes = np.diff(np.pad(mask, [(0, 0), (1, 1)]).astype(int), axis=1)
-    (column, start), (_, stop) = np.nonzero(changes > 0), np.nonzero(changes < 0)
+    column, start = np.nonzero(changes > 0)
+    _, stop = np.nonzero(changes < 0)
     patches = hv.Rectangles((x[column], y[start], x[column + 1], y[stop]), label=label)
     return patches.opts(color=colour, line_color=colour, line_width=0.6, show_legend=True)
 
@@ -93,7 +96,8 @@ def required_size(view: View, targets: Targets) -> hv.Overlay:
     x = dims.pop() if dims else view.names(Role.SCENARIO)[0]
     if row_count(best) > _MOST_LINES * view.ds[x].size:
         raise InputError(f"The plot would have more than {_MOST_LINES} lines. Choose values of: {', '.join(dims)}.")
-    table, total = pd.DataFrame(columns_of(best)), "n_total" if "n_total" in best else "n_current"
+    table = pd.DataFrame(columns_of(best))
+    total = "n_total" if "n_total" in best else "n_current"
     if table[total].isna().all():
         raise NoDesign(f"No scenario has a design with {targets}. Widen the grid, or relax a target.")
     groups = table.groupby(dims[::-1], sort=False) if dims else [((), table)]

@@ -82,10 +82,12 @@ def posterior_weight(design: Design) -> hv.Overlay:
     """Lines for truths from full agreement with the external data to plain conflict."""
     model, cost = design.model_at(_WEIGHTS), design.row
     if "worst_drift" in cost:
-        name, values = "drift", np.linspace(0, max(cost["drift_min"], cost["drift_max"], key=abs), 4)
+        name = "drift"
+        values = np.linspace(0, max(cost["drift_min"], cost["drift_max"], key=abs), 4)
         kept = model.estimation(np.zeros(1), values)["posterior_weight"][0]
     else:
-        name, values = "true effect", np.linspace(model.informative_mean[0], model.rows["threshold"][0], 4)
+        name = "true effect"
+        values = np.linspace(model.informative_mean[0], model.rows["threshold"][0], 4)
         kept = model.estimation(values, np.zeros(1))["posterior_weight"][0]
     series = [
         (f"{name} {value:.3g}", pd.DataFrame({"weight": _WEIGHTS, "posterior_weight": column}))

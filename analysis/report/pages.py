@@ -69,7 +69,8 @@ def _cautions(view: View, targets: Targets, rows: list[dict[str, Any]]) -> list[
 
 def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
     warn_of_drift(view, targets)
-    best, dims = designs_of(view, targets), view.open_names(Role.SCENARIO)
+    best = designs_of(view, targets)
+    dims = view.open_names(Role.SCENARIO)
     if row_count(best) > MOST_SCENARIOS:
         raise InputError(
             f"The overview would list {row_count(best):,} scenarios, and the limit is {MOST_SCENARIOS:,}. "

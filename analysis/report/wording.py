@@ -29,8 +29,10 @@ def _mixture(design: Design, components: Components) -> str:
 
 def setting(design: Design) -> dict[str, Any]:
     model, spec = design.model, design.view.spec
-    two_arms, noun = isinstance(model, Hybrid), "response rate" if model.outcome.discrete else "mean"
-    symbol, border = "δ" if two_arms else "θ", rounded(model.rows["threshold"][0])
+    two_arms = isinstance(model, Hybrid)
+    noun = "response rate" if model.outcome.discrete else "mean"
+    symbol = "δ" if two_arms else "θ"
+    border = rounded(model.rows["threshold"][0])
     null, alternative = ("≥", "<") if model.sign > 0 else ("≤", ">")
     return {
         "two_arms": two_arms,
@@ -83,7 +85,8 @@ def _sampling_prior(design: Design, key: str, symbol: str, noun: str) -> str:
 
 def _boundary(model: Hybrid) -> list[tuple[float, float | None]]:
     """For a few control results around the prior's mean, the treated result that just rejects."""
-    (n_control, n_treated), cutoff = model.setting[0, :2], model.rows["cutoff"][0]
+    n_control, n_treated = model.setting[0, :2]
+    cutoff = model.rows["cutoff"][0]
     outcome, counts = model.outcome, model.outcome.discrete
     control = outcome.possible(model.centre + outcome.spread(model.centre) * np.arange(-3, 4) / np.sqrt(n_control))
     control = np.unique(np.round(control * n_control)) if counts else control
@@ -91,7 +94,8 @@ def _boundary(model: Hybrid) -> list[tuple[float, float | None]]:
     for _ in range(16 if counts else 70):
         middle = np.clip((low + high) // 2, 0, n_treated) if counts else (low + high) / 2
         rejects = model.evidence(0, (control, middle), model.threshold[0]).mixed(model.weight[0, 0]) >= cutoff - TIE
-        low, high = np.where(rejects, middle, low), np.where(rejects, high, middle)
+        low = np.where(rejects, middle, low)
+        high = np.where(rejects, high, middle)
     sd = None if counts else outcome.unit[0]
     pairs = zip(outcome.natural_data(control, n_control), outcome.natural_data(low, n_treated), low, strict=True)
     return sorted((located(c, sd), None if counts and own < 0 else located(t, sd)) for c, t, own in pairs)

@@ -56,7 +56,8 @@ def read_query(pairs: Iterable[tuple[str, str]]) -> tuple[Targets, dict[str, Any
 def answer(view: View, table: str, pairs: Iterable[tuple[str, str]]) -> tuple[bytes, str, list[str]]:
     """The body, its media type, and any cautions."""
     targets, at = read_query(pairs)
-    form, variables = at.pop("format", "json"), at.pop("variable", [])
+    form = at.pop("format", "json")
+    variables = at.pop("variable", [])
     if form not in MEDIA:
         raise InputError(f"format = {form!r} is unknown. Choose json or csv.")
     if table == "designs":

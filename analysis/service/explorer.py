@@ -43,7 +43,8 @@ class Explorer:
             )
             for key, (label, usual, step) in _TARGETS.items()
         }
-        self.scenario, self.choices = dict[str, Any](), pn.Column(margin=0)
+        self.scenario = dict[str, Any]()
+        self.choices = pn.Column(margin=0)
         self.summary = pn.pane.HTML("Working…", disable_math=True, width=680, margin=(10, 20))
         self.plots = pn.FlexBox(self.summary, sizing_mode="stretch_width")
         self.download = pn.widgets.FileDownload(
@@ -119,7 +120,8 @@ class Explorer:
         if turn == self.turn:  # else a later choice has overtaken this one
             title = self.view.ds.attrs["title"] or self.store.value
             self.summary.object = fragment("explorer.html", title=title, problems=self.ignored + problems, **facts)
-            self.summary.loading, self.download.disabled = False, not facts
+            self.summary.loading = False
+            self.download.disabled = not facts
             self.plots[1:] = [pn.pane.HoloViews(plot, linked_axes=False, margin=(10, 20)) for plot in plots]
 
     async def _report(self) -> io.BytesIO:

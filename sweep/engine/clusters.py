@@ -120,11 +120,9 @@ def _close(cluster: Any) -> None:
 def _checked(recipe: Mapping[str, Any]) -> tuple[str, int, dict[str, Any]]:
     for key in recipe.keys() - {"kind", "jobs", "options"}:
         raise InputError(f"The cluster file has an unknown key {key!r}. {suggest(key, ['kind', 'jobs', 'options'])}")
-    kind, jobs, options = (
-        str(recipe.get("kind", "")).strip().lower(),
-        recipe.get("jobs", 1),
-        recipe.get("options", {}),
-    )
+    kind = str(recipe.get("kind", "")).strip().lower()
+    jobs = recipe.get("jobs", 1)
+    options = recipe.get("options", {})
     if kind not in JOB_QUEUES:
         raise InputError(f"The cluster file's kind = {kind!r} is unknown. {suggest(kind, JOB_QUEUES)}")
     if type(jobs) is not int or jobs < 1:

@@ -44,7 +44,8 @@ class _Compute:
 
 
 def lazy_dataset(plan: Plan) -> xr.Dataset:
-    arrays, token = {}, tokenize(plan.identity, plan.layout.to_json())
+    arrays = {}
+    token = tokenize(plan.identity, plan.layout.to_json())
     for step in plan.steps:
         together = _blocks(_Compute(plan, step), f"{'+'.join(step.variables)}-step-{token}", plan.layout, step.dims)
         for name in step.variables:
@@ -86,7 +87,8 @@ class _Read:
 
     def __call__(self, block_id: tuple[int, ...]) -> Array:
         folder, layout = self.store.folder, self.store.layout
-        key, position = chunk_key(self.name, block_id), dict(zip(self.dims, block_id, strict=True))
+        key = chunk_key(self.name, block_id)
+        position = dict(zip(self.dims, block_id, strict=True))
         data = folder.read(key)
         if (fault := records.fault(key, data, self.store.ledger.read(layout.block(position)))) or not data:
             raise self.store.damage(fault or f"{key} is empty")
@@ -102,7 +104,8 @@ def stored_dataset(store: Store) -> xr.Dataset:
     store.require_complete()
     files = {key: default_buffer_prototype().buffer.from_bytes(data) for key, data in store.skeleton().items()}
     empty = xr.open_zarr(MemoryStore(files, read_only=True), chunks=None, consolidated=False, zarr_format=2)
-    token, variables = tokenize(store.folder.location, store.attrs), {}
+    token = tokenize(store.folder.location, store.attrs)
+    variables = {}
     for name in sorted(empty.data_vars, key=str):
         dims = tuple(map(str, empty[name].dims))
         variables[name] = (

@@ -100,7 +100,8 @@ def _write_direct(path: Path, data: bytes | memoryview) -> bool:
         with open(path, "wb", 0, opener=lambda name, flags: os.open(name, flags | os.O_DIRECT, 0o666)) as file:
             for start in range(0, len(data), _LARGE):
                 piece = memoryview(data)[start : start + _LARGE]
-                _buffers.aligned[: len(piece)], size = piece, len(piece) + -len(piece) % _SECTOR
+                _buffers.aligned[: len(piece)] = piece
+                size = len(piece) + -len(piece) % _SECTOR
                 if file.write(_buffers.aligned[:size]) != size:
                     return False
             file.truncate(len(data))

@@ -40,7 +40,8 @@ class Step:
         return len(self.variables) * math.prod(sizes[dim] for dim in self.dims)
 
     def __call__(self, cells: Cells) -> dict[str, Array]:
-        computed, shape = self.compute(cells), [len(cells[dim]) for dim in self.dims]
+        computed = self.compute(cells)
+        shape = [len(cells[dim]) for dim in self.dims]
         results = {name: np.asarray(computed[name], float).reshape(shape) for name in self.variables}
         for name, values in results.items():
             if name not in self.may_be_missing and not np.isfinite(values.sum()):

@@ -94,7 +94,8 @@ class Remote:
         try:
             while count or flying:
                 if time.monotonic() - looked > 1:
-                    threads, looked = sum(self._ask(self.client.nthreads).values()), time.monotonic()
+                    threads = sum(self._ask(self.client.nthreads).values())
+                    looked = time.monotonic()
                     if not threads and not waiting:
                         self.note("Waiting for workers to join.")
                     waiting = not threads

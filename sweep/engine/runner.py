@@ -88,7 +88,8 @@ def complete(plan: Plan, folder: Folder, executor: Executor, progress: Progress 
     """
     preflight(plan, folder)
     found = store.claim(folder, plan)
-    plan, total = plan.with_layout(found.layout), found.layout.blocks
+    plan = plan.with_layout(found.layout)
+    total = found.layout.blocks
     faults = found.skeleton_faults()
     if found.ledger.is_foreign(records.SKELETON):  # its attributes were edited: put the spec back
         found = replace(found, attrs=found.attrs | store.attributes(plan))
@@ -124,7 +125,8 @@ def _tidy(folder: Folder) -> None:
 
 def estimate_seconds(plan: Plan) -> float:
     """CPU time to compute the plan, from timing a block in the middle of the grid."""
-    position, seconds = {dim: (count - 1) // 2 for dim, count in plan.layout.counts.items()}, 0.0
+    position = {dim: (count - 1) // 2 for dim, count in plan.layout.counts.items()}
+    seconds = 0.0
     for step in plan.steps:
         cells = plan.cells(step, position)
         step({name: values[:1] for name, values in cells.items()})  # compile first

@@ -41,7 +41,8 @@ class Store:
         return SweepError(f"{self.folder.label} is damaged: {fault}. {self.remedy('repair')}")
 
     def require_complete(self) -> None:
-        missing, total = self.layout.blocks - len(self.recorded()), self.layout.blocks
+        missing = self.layout.blocks - len(self.recorded())
+        total = self.layout.blocks
         if missing:
             raise SweepError(
                 f"{self.folder.label} is unfinished: {missing:,} of {total:,} blocks ({missing / total:.0%}) are "
@@ -49,7 +50,8 @@ class Store:
             )
 
     def skeleton_faults(self) -> list[str]:
-        found, attrs = self.ledger.faults(records.SKELETON), _parsed(self.folder, _ATTRS)
+        found = self.ledger.faults(records.SKELETON)
+        attrs = _parsed(self.folder, _ATTRS)
         listed = _parsed(self.folder, _CONSOLIDATED).get("metadata", {})
         if not attrs:
             found.append(f"{_ATTRS} is missing or unreadable")
@@ -80,7 +82,8 @@ class Store:
     def mark(self, status: str) -> None:
         """Set the attribute that tells a reader without this project whether the store is whole."""
         self.ledger.require_own()
-        listed, attrs = _parsed(self.folder, _CONSOLIDATED)["metadata"], {**self.attrs, "status": status}
+        listed = _parsed(self.folder, _CONSOLIDATED)["metadata"]
+        attrs = {**self.attrs, "status": status}
         if not listed.get(_ATTRS) == _parsed(self.folder, _ATTRS) == attrs:
             self._describe(listed, attrs)
 
@@ -134,7 +137,8 @@ def find_for(folder: Folder, plan: Plan) -> Store | None:
     """As `find`, but refuse a store of another plan."""
     store = find(folder)
     if store is not None:
-        theirs, ours = json.loads(store.attrs["identity"]), plan.identity
+        theirs = json.loads(store.attrs["identity"])
+        ours = plan.identity
         if different := [key for key in {**ours, **theirs} if theirs.get(key) != ours.get(key)]:
             raise InputError(
                 f"{folder.label} holds another spec: it differs in {', '.join(different)}. Nothing was changed. "

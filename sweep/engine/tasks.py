@@ -34,7 +34,8 @@ class Write:
 
     @classmethod
     def of(cls, plan: Plan, ledger: records.Ledger, block: int) -> "Write":
-        position, chunks = plan.layout.position(block), plan.layout.chunks
+        position = plan.layout.position(block)
+        chunks = plan.layout.chunks
         owned = [step for step in plan.steps if all(dim in step.dims for dim in position if position[dim])]
         work = (
             _Work(s, plan.cells(s, position), tuple(position[d] for d in s.dims), tuple(chunks[d] for d in s.dims))

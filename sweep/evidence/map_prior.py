@@ -57,7 +57,8 @@ def map_prior(
     sd: float | None = None,
     components: int | None = None,
 ) -> MapPrior:
-    binary, columns = studies.endpoint == "binary", studies.columns
+    binary = studies.endpoint == "binary"
+    columns = studies.columns
     if binary:
         r, n, sd = columns["responders"], columns["n"], None
         hyper = meta_analysis.Hyperprior(prior_mean or 0.0, prior_sd or 2.0, heterogeneity or 1.0)
@@ -157,7 +158,8 @@ def _reduce(binary: bool, nodes: Array, mass: Array, exact: Array, count: int | 
 
 
 def _sample_sizes(binary: bool, mixture: Array, sd: float | None, spread: float) -> tuple[float | None, float | None]:
-    twice, whole = np.hstack([mixture, mixture])[None].copy(), np.ones((1, 1))
+    twice = np.hstack([mixture, mixture])[None].copy()
+    whole = np.ones((1, 1))
     if binary:
         return elir.beta_ess(twice, mixture.shape[1], whole).item(), float(beta.moments(mixture)[1])
     if sd is None:

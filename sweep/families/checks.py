@@ -41,7 +41,8 @@ def check_cutoff(settings: Settings, axes: Axes) -> None:
 
 
 def check_points(settings: Settings, axes: Axes) -> None:
-    threshold, sign = axes["threshold"], 1 if settings.better == "lower" else -1
+    threshold = axes["threshold"]
+    sign = 1 if settings.better == "lower" else -1
     for key, point in points(settings).items():
         if np.any(sign * (point - threshold) * (1 if key == "null" else -1) < 0):
             warn(

@@ -86,12 +86,11 @@ class Hybrid(Model):
     def weight_by_rule(self) -> Array:
         """The largest weight in steps of 0.001 whose ESS is below n_treated − n_control + 1, or else 0."""
         distinct, which = np.unique(self.prior, axis=0, return_inverse=True)
-        limit, result = self.setting[:, 1] - self.setting[:, 0] + 1, np.zeros((self.count, 1))
+        limit = self.setting[:, 1] - self.setting[:, 0] + 1
+        result = np.zeros((self.count, 1))
         for index, prior in enumerate(distinct):
-            ess, rows = (
-                self.outcome.ess(prior[None].copy(), self.split, _RULE_WEIGHTS[None].copy())[0],
-                which.ravel() == index,
-            )
+            ess = self.outcome.ess(prior[None].copy(), self.split, _RULE_WEIGHTS[None].copy())[0]
+            rows = which.ravel() == index
             least_from_here = np.minimum.accumulate(np.where(np.isnan(ess), np.inf, ess)[::-1])[::-1]
             below = np.searchsorted(least_from_here, limit[rows] * (1 - 1e-12))  # an ESS at the limit is not below it
             result[rows, 0] = _RULE_WEIGHTS[np.maximum(below - 1, 0)]
@@ -123,12 +122,14 @@ class Hybrid(Model):
     def moments(self, theta: Array, drift: Array) -> Array:
         """The arms are independent, so the effect's error is the difference of theirs."""
         control, effect = self.truth(theta, drift)
-        n_control, n_treated = self.setting[:, 0].copy(), self.setting[:, 1].copy()
+        n_control = self.setting[:, 0].copy()
+        n_treated = self.setting[:, 1].copy()
         own = self.outcome.moments(
             self.prior, self.split, n_control, self.weight, self.outcome.possible(control[:, :: len(theta)])
         )
         bias_c, mse_c, kept = np.repeat(own, len(theta), axis=-1)
-        twice, whole = np.concatenate([self.treatment] * 2, axis=2), np.ones((self.count, 1))
+        twice = np.concatenate([self.treatment] * 2, axis=2)
+        whole = np.ones((self.count, 1))
         bias_t, mse_t, _ = self.outcome.moments(
             twice, twice.shape[2] // 2, n_treated, whole, self.outcome.possible(control + effect)
         )
@@ -180,11 +181,13 @@ class Hybrid(Model):
             )
             return (target < self.threshold) & (needed <= self.threshold - target)
 
-        too_few, enough = np.zeros(self.count), np.full(self.count, 2.0**40)
+        too_few = np.zeros(self.count)
+        enough = np.full(self.count, 2.0**40)
         for _ in range(40):
             middle = (too_few + enough) / 2
             works = has_power(middle)
-            too_few, enough = np.where(works, too_few, middle), np.where(works, middle, enough)
+            too_few = np.where(works, too_few, middle)
+            enough = np.where(works, middle, enough)
         sizes = self.sizes({**self.rows, "n_control": enough})
         names = "n_control_frequentist", "n_treated_frequentist", "n_frequentist"
         return {

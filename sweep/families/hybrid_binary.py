@@ -81,10 +81,12 @@ class HybridBinary(hybrid.Hybrid):
 
     def draw_truth(self, r: int, key: str, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         side, rows = (SIDES[key], [0, 1, 2] if SIDES[key] > 0 else [0, 2, 1])  # the alternative is drawn mirrored
-        control, treated = self.informative[r, rows], self.sampling(key).mixture[r, rows]
+        control = self.informative[r, rows]
+        treated = self.sampling(key).mixture[r, rows]
         threshold = side * self.threshold[r]
         rule = hybrid_binary.overlap(control, treated, 0, threshold, finer=40)
-        (share_c, a_c, b_c), (share_t, a_t, b_t) = control[..., None], treated[..., None]
+        share_c, a_c, b_c = control[..., None]
+        share_t, a_t, b_t = treated[..., None]
         with np.errstate(divide="ignore"):
             own = special.logsumexp(np.log(share_c) + beta.log_density(a_c, b_c, rule.control), axis=0)
             kept = np.log((share_t * beta.upper_tail(a_t, b_t, rule.treated)).sum(axis=0))
@@ -125,7 +127,8 @@ def _check_outcomes(n_control: float, n_treated: float) -> None:
 def _check(settings: Settings, axes: Axes) -> None:
     ends = checks.corners(axes)
     mean = Binary.informative_mean(settings, ends)
-    control, prior = mean + ends["drift"], "the informative prior's mean"
+    control = mean + ends["drift"]
+    prior = "the informative prior's mean"
     checks.check_rate(f"grid.drift: the true control rate ({prior} + drift)", control, "Narrow drift.")
     if "theta" in axes:
         what = f"grid.theta: the true treated rate ({prior} + drift + theta)"

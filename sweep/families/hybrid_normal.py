@@ -64,13 +64,16 @@ class HybridNormal(hybrid.Hybrid):
         prior = self.sampling(key)
         share, control, effect, v_control, v_effect, covariance = self._joint(prior)[r]
         sd = np.sqrt(v_effect)
-        a, b = (prior.lower[r] - effect) / sd, (prior.upper[r] - effect) / sd
+        a = (prior.lower[r] - effect) / sd
+        b = (prior.upper[r] - effect) / sd
         k = draws.draw_index(np.log(share) + draws.log_mass_between(a, b), count, rng)
-        z, own = draws.draw_between(a[k], b[k], rng), np.sqrt(v_control - covariance**2 / v_effect)
+        z = draws.draw_between(a[k], b[k], rng)
+        own = np.sqrt(v_control - covariance**2 / v_effect)
         return control[k] + (covariance / sd)[k] * z + own[k] * rng.standard_normal(count), effect[k] + sd[k] * z
 
     def probabilities(self, r: int, data: Data, threshold: float, control: Array, treated: Array) -> Array:
-        (mean_c, sd_c), (share, mean_t, sd_t) = control[..., None], treated[:, :, None]
+        mean_c, sd_c = control[..., None]
+        share, mean_t, sd_t = treated[:, :, None]
         return (share * special.ndtr((threshold + mean_c - mean_t) / np.hypot(sd_c[:1], sd_t[:1]))).sum(axis=-1)
 
     def hull(self, r: int, i: int, data: Data) -> Array:

@@ -112,7 +112,8 @@ class Model(ABC):
         return np.broadcast_to(self._given_weight, (self.count, self._given_weight.shape[-1])).astype(float, order="C")
 
     def sampling(self, key: str) -> Sampling:
-        given, far = self.settings.priors.get(key), np.full(self.count, np.inf)
+        given = self.settings.priors.get(key)
+        far = np.full(self.count, np.inf)
         bounds = (self.threshold, far) if SIDES[key] > 0 else (-far, self.threshold)
         if isinstance(given, dict):
             return Sampling(self.standard_effect(np.array([given["point"]]))[:, 0], self.informative, *bounds)

@@ -236,7 +236,8 @@ class Binary(Outcome):
 
     @staticmethod
     def log_density(mixture: Array, x: Array) -> Array:
-        (share, a, b), inner = mixture, np.clip(x, 1e-12, 1 - 1e-12)[..., None]
+        share, a, b = mixture
+        inner = np.clip(x, 1e-12, 1 - 1e-12)[..., None]
         each = np.log(share) + beta.log_density(a, b, beta.Nodes(np.log(inner), np.log1p(-inner), inner))
         return np.where((x >= 0) & (x <= 1), special.logsumexp(each, axis=-1), -np.inf)
 

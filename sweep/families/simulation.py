@@ -47,7 +47,8 @@ class Simulation:
     def estimation(self, theta: Array, drift: Array) -> Results:
         _, first, second, fourth, kept, kept_square = self._along(theta, drift, self._errors)
         unit = self.model.outcome.unit[:, None, None]
-        bias, bias_se = self.model.sign * unit * first, unit * self._error(first, second)
+        bias = self.model.sign * unit * first
+        bias_se = unit * self._error(first, second)
         return {
             "posterior_mean": bias + np.tile(theta, len(drift)),
             "posterior_mean_se": bias_se,
@@ -61,7 +62,8 @@ class Simulation:
 
     def intervals(self, theta: Array, drift: Array) -> Results:
         *ends, covered = self._along(theta, drift, self._hulls)
-        results, unit = self._proportion("coverage", covered), self.model.outcome.unit[:, None, None]
+        results = self._proportion("coverage", covered)
+        unit = self.model.outcome.unit[:, None, None]
         for end, name in enumerate(("hpd_lower", "hpd_upper")[:: int(self.model.sign)]):
             results[name] = self.model.sign * unit * ends[end] + np.tile(theta, len(drift))
             results[f"{name}_se"] = unit * self._error(ends[end], ends[2 + end])
@@ -89,7 +91,8 @@ class Simulation:
         return np.moveaxis(np.array(rows), (0, 1), (-3, -1))
 
     def _tally(self, r: int, trials: Trials, *, errors: bool) -> Array:
-        model, sums = self.model, np.zeros((6, self.model.weight.shape[1]))
+        model = self.model
+        sums = np.zeros((6, self.model.weight.shape[1]))
         for effect, data in trials:
             evidence = model.evidence(r, data, model.threshold[r])
             values = np.ascontiguousarray(evidence.mean - effect if errors else evidence.probability)

@@ -38,9 +38,11 @@ class SingleNormal(single_arm.SingleArm):
         if given is not None or not self.existing.any():
             return modified
         # Psioda and Ibrahim keep the external posterior where its density is within 1/K of its top in the hypothesis.
-        mean, sd = self.informative[:, 1, 0], self.informative[:, 2, 0]
+        mean = self.informative[:, 1, 0]
+        sd = self.informative[:, 2, 0]
         top = np.clip(mean, lower, upper)
-        room, gap = 2 * sd**2 * np.log(self.rows["truncation_ratio"]), np.abs(top - mean)
+        room = 2 * sd**2 * np.log(self.rows["truncation_ratio"])
+        gap = np.abs(top - mean)
         reach = room / (gap + np.sqrt(gap**2 + room))
         return Sampling(
             None,
@@ -75,7 +77,8 @@ class SingleNormal(single_arm.SingleArm):
     def draw_truth(self, r: int, key: str, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
         prior = self.sampling(key)
         share, mean, sd = prior.mixture[r]
-        a, b = (prior.lower[r] - mean) / sd, (prior.upper[r] - mean) / sd
+        a = (prior.lower[r] - mean) / sd
+        b = (prior.upper[r] - mean) / sd
         k = draws.draw_index(np.log(share) + draws.log_mass_between(a, b), count, rng)
         effect = mean[k] + sd[k] * draws.draw_between(a[k], b[k], rng)
         return effect, effect

@@ -26,7 +26,8 @@ class Entry:
         if not isinstance(self.written, dict):
             return np.array(self.written)
         # In decimal arithmetic, so that the eighth value of a step of 0.01 is the very float that 0.07 is.
-        start, step = _exact(self.written["start"]), _exact(self.written["step"])
+        start = _exact(self.written["start"])
+        step = _exact(self.written["step"])
         scale = math.lcm(start.denominator, step.denominator)
         first, stride = int(start * scale), int(step * scale)
         if self.parameter.whole:
@@ -68,7 +69,8 @@ def read_entry(parameter: Parameter, given: Any) -> Entry:
 def _value(parameter: Parameter, given: Any, field: str) -> Any:
     if isinstance(given, str) and word(given) in parameter.words:
         return parameter.words[word(given)]
-    low, high = max(parameter.low, -1e100), min(parameter.high, 1e100)
+    low = max(parameter.low, -1e100)
+    high = min(parameter.high, 1e100)
     if parameter.numeric and isinstance(given, int | float) and not isinstance(given, bool):
         inside = low <= given <= high if parameter.closed else low < given < high
         if inside and (not parameter.whole or given == int(given)):

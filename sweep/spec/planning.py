@@ -40,7 +40,8 @@ def variables(spec: Spec) -> Iterator[Variable]:
 
 
 def _steps(spec: Spec) -> Iterator[Step]:
-    family, groups = spec.family, dict[tuple[str, tuple[str, ...]], list[Variable]]()
+    family = spec.family
+    groups = dict[tuple[str, tuple[str, ...]], list[Variable]]()
     for variable in variables(spec):
         dims = tuple(name for name, values in spec.axes.items() if values.ndim and name not in variable.ignores)
         groups.setdefault((variable.method, dims), []).append(variable)
@@ -49,7 +50,8 @@ def _steps(spec: Spec) -> Iterator[Step]:
         row_seconds, cell_seconds = family.seconds(method, spec.axes)
         costs = [(rows, row_seconds), (dims, cell_seconds)]
         if spec.settings.engine == "simulation" and members[0].simulated:
-            draws, shared = spec.settings.draws, tuple(dim for dim in dims if dim != "weight")
+            draws = spec.settings.draws
+            shared = tuple(dim for dim in dims if dim != "weight")
             costs = [(shared, 1e-3 + 3e-7 * draws), (dims, (2e-6 if method == "intervals" else 3e-9) * draws)]
         yield Step(
             Calculation((family.design, family.endpoint), spec.settings, method),

@@ -37,12 +37,15 @@ def read_priors(family: Family, given: Mapping[str, Any], folder: Path, sd: floa
         endpoint, origin = family.endpoint, ""
         if "file" in keys:
             path = folder / schema.validated(schema.MixtureFile, prior, field).file
-            (endpoint, prior), origin = read_mixture(path), f"The mixture in {path.name}."
+            endpoint, prior = read_mixture(path)
+            origin = f"The mixture in {path.name}."
         elif "studies" in keys:
             fitted = prior_from_studies(
                 schema.validated(schema.MetaAnalysis, prior, field), folder, sd, f"{field}.studies"
             )
-            endpoint, prior, origin = fitted.endpoint, fitted.components, fitted.description
+            endpoint = fitted.endpoint
+            prior = fitted.components
+            origin = fitted.description
         if endpoint != family.endpoint:
             raise InputError(
                 f'{field} is for a {endpoint} outcome, but endpoint = "{family.endpoint}". Set endpoint = "{endpoint}".'

@@ -96,14 +96,16 @@ def _check_placement(written: Mapping[str, Any]) -> None:
 
 
 def _entries(family: Family, grid: Mapping[str, Any], priors: Mapping[str, Any]) -> dict[str, Entry]:
-    known, entries = [parameter.name for parameter in family.parameters], {}
+    known = [parameter.name for parameter in family.parameters]
+    entries = {}
     for name in grid:
         if name not in known:
             elsewhere = any(name == parameter.name for other in families().values() for parameter in other.parameters)
             remedy = f"Its entries are: {', '.join(known)}." if elsewhere else suggest(name, known)
             raise InputError(f"grid.{name} is not an entry of a {family.endpoint} {family.design} design. {remedy}")
     for parameter in family.parameters:
-        name, given = parameter.name, grid.get(parameter.name, parameter.default)
+        name = parameter.name
+        given = grid.get(parameter.name, parameter.default)
         if parameter.replaced_by in priors:
             if name in grid:
                 raise InputError(f"grid.{name} is replaced by priors.{parameter.replaced_by}. Give one or the other.")

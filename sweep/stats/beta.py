@@ -28,7 +28,8 @@ def unit_nodes(size: float, least_shape: float, finer: float = 1.0) -> Nodes:
     step = min(0.08, 0.75 / math.sqrt(size)) / finer
     count = math.ceil(math.asinh((36 / min(least_shape, 1.0) + math.log(size + 1)) / 2) / step)
     s = step * np.arange(-count, count + 1)
-    log_x, log_rest = special.log_expit(2 * np.sinh(s)), special.log_expit(-2 * np.sinh(s))
+    log_x = special.log_expit(2 * np.sinh(s))
+    log_rest = special.log_expit(-2 * np.sinh(s))
     return Nodes(log_x, log_rest, log_x + log_rest + np.log(2 * step * np.cosh(s)))
 
 

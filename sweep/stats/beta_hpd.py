@@ -19,10 +19,8 @@ def _above(x: Array, f: Array, cumulative: Array, level: float) -> tuple[float, 
         if (f[i] >= level) != inside:
             t = (level - f[i - 1]) / (f[i] - f[i - 1])
             part = t * (f[i - 1] + level) / (f[i - 1] + f[i])  # of this cell's mass, left of the crossing
-            at, below = (
-                x[i - 1] + t * (x[i] - x[i - 1]),
-                cumulative[i - 1] + part * (cumulative[i] - cumulative[i - 1]),
-            )
+            at = x[i - 1] + t * (x[i] - x[i - 1])
+            below = cumulative[i - 1] + part * (cumulative[i] - cumulative[i - 1])
             if inside:
                 mass, upper = mass + below, at
             else:
@@ -81,7 +79,8 @@ def difference_hulls(control: Array, treated: Array, which_control: Array, which
     """The ends (2, M) of θ_T − θ_C for M pairs of rows of binned masses, by convolution."""
     bins = control.shape[1]
     x = np.arange(-bins, bins + 1) / bins
-    spectra_c, spectra_t = fft.rfft(control[:, ::-1], 2 * bins), fft.rfft(treated, 2 * bins)
+    spectra_c = fft.rfft(control[:, ::-1], 2 * bins)
+    spectra_t = fft.rfft(treated, 2 * bins)
     result = np.empty((2, len(which_control)))
     for start in range(0, len(which_control), 64):
         pairs = slice(start, start + 64)

@@ -9,7 +9,8 @@ from sweep.stats.jit import Array
 
 def _difference(control: Array, treated: Array, y_treated: Array) -> Array:
     """δ's family (..., J × K, 6) in ȳ_C, from families (..., K, 6) and (..., J, 6) and treated means (...)."""
-    c, t = np.moveaxis(control, -1, 0)[..., None, :], np.moveaxis(treated, -1, 0)[..., None]
+    c = np.moveaxis(control, -1, 0)[..., None, :]
+    t = np.moveaxis(treated, -1, 0)[..., None]
     y = y_treated[..., None, None]
     own = t[0] - t[2] * (y - t[1]) ** 2
     fields = (

@@ -11,13 +11,15 @@ from sweep.stats.mixture import normalised
 def draw_between(a: Array, b: Array, rng: np.random.Generator) -> Array:
     """Standard normal draws truncated to a ≤ Z ≤ b."""
     sign = np.where(a + b > 0, -1.0, 1.0)
-    low, high = (special.log_ndtr(np.minimum(sign * a, sign * b)), special.log_ndtr(np.maximum(sign * a, sign * b)))
+    low = special.log_ndtr(np.minimum(sign * a, sign * b))
+    high = special.log_ndtr(np.maximum(sign * a, sign * b))
     return sign * special.ndtri_exp(high + np.log1p(rng.random(len(a)) * np.expm1(low - high)))
 
 
 def log_mass_between(a: Array, b: Array) -> Array:
     """log(Φ(b) − Φ(a))."""
-    low, high = special.log_ndtr(np.minimum(a, -b)), special.log_ndtr(np.minimum(b, -a))
+    low = special.log_ndtr(np.minimum(a, -b))
+    high = special.log_ndtr(np.minimum(b, -a))
     return high + np.log(-np.expm1(low - high))
 
 

@@ -104,6 +104,7 @@ def beta_ess(prior: Array, split: int, weight: Array) -> Array:
         log_mass = log_density(a, b, nodes) + nodes.log_weight - nodes.log_x - nodes.log_rest
         score = (a - 1) * np.exp(nodes.log_rest) - (b - 1) * np.exp(nodes.log_x)
         padding = [(0, 0), (0, -score.shape[1] % WIDTH)]
-        mass, score = np.pad(share[:, None] * np.exp(log_mass), padding), np.pad(score, padding)
+        mass = np.pad(share[:, None] * np.exp(log_mass), padding)
+        score = np.pad(score, padding)
         result[r] = _mixed(mass, score, own, split, weight[r])
     return np.where(result > -1e-9, np.maximum(result, 0.0), np.nan)

@@ -39,7 +39,9 @@ def _density(family: Array, work: Array, x: Lanes) -> tuple[Lanes, Lanes, Lanes,
     """The density f and the distribution function F at x, then ∂f/∂x, ∂f/∂y and ∂F/∂y."""
     f = cumulative = f_x = f_y = cumulative_y = splat(0.0)
     for k in range(len(family)):
-        scale, share, score = 1 / family[k, 5], get(work[SHARE], k), get(work[SCORE], k)
+        scale = 1 / family[k, 5]
+        share = get(work[SHARE], k)
+        score = get(work[SCORE], k)
         z = (x - get(work[MEAN], k)) * scale
         below, _, bell = normal_tails(z)
         own = share * bell * scale
@@ -75,7 +77,10 @@ def _cross(family: Array, work: Array, branch: int, level: Lanes, moved: Lanes, 
         parabola = where(drop < lift, top - sign * reach, bottom + sign * reach)
         x = where(warm, x, where((parabola > low) & (parabola < high), parabola, 0.5 * (low + high)))
     x = where(crosses, x, where(drop > 0.0, bottom, top))
-    last, searching, open_lanes, result = high - low, crosses & live, live, splat(0.0)
+    last = high - low
+    searching = crosses & live
+    open_lanes = live
+    result = splat(0.0)
     for _ in range(MAX_STEPS):
         at, (f, cumulative, f_x, f_y, cumulative_y) = x, _density(family, work, x)
         inverse = 1.0 / larger(f, 1e-200)
@@ -103,15 +108,13 @@ def _level_step(work: Array, branches: int, level: Lanes, outside: Lanes) -> tup
     Just below a mode at height H the set has a small piece of mass A √(H − h), and just above a dip a gap of
     that form. Newton's method stalls on the root, so near such a point the step solves for it.
     """
-    f, rate, gap, side, own, bend, earlier = (
-        exp(level),
-        splat(0.0),
-        splat(np.inf),
-        splat(1.0),
-        splat(0.0),
-        splat(1.0),
-        splat(0.0),
-    )
+    f = exp(level)
+    rate = splat(0.0)
+    gap = splat(np.inf)
+    side = splat(1.0)
+    own = splat(0.0)
+    bend = splat(1.0)
+    earlier = splat(0.0)
     for branch in range(branches):
         slope = abs(get(work[SLOPE], branch))
         spread = where(slope > 0.0, f / slope, 0.0)
@@ -120,13 +123,12 @@ def _level_step(work: Array, branches: int, level: Lanes, outside: Lanes) -> tup
         inside = kind * (get(work[HEIGHT], branch) - level)
         nearer = abs(inside) < abs(gap)
         gap, side = where(nearer, inside, gap), where(nearer, kind, side)
-        own, bend, earlier = (
-            where(nearer, spread + earlier, own),
-            where(nearer, get(work[BEND], branch), bend),
-            spread,
-        )
+        own = where(nearer, spread + earlier, own)
+        bend = where(nearer, get(work[BEND], branch), bend)
+        earlier = spread
     excess = log(outside * (1 / (1 - LEVEL)))
-    step, near = -excess * outside / rate, (abs(gap) < 0.25) & ((gap <= 0.0) | (own < rate))
+    step = -excess * outside / rate
+    near = (abs(gap) < 0.25) & ((gap <= 0.0) | (own < rate))
     if not any_of(near):
         return excess, step
     root, rest = sqrt(larger(gap, 0.0)), where(gap > 0.0, rate - own, rate)
@@ -155,7 +157,9 @@ def solve_hull(family: Array, work: Array, knots: int, y: Lanes) -> tuple[Lanes,
         outside = splat(1.0)
         for branch in range(branches):
             outside += _ends(branch)[2] * _cross(family, work, branch, level, moved, searching)
-        before, live, (excess, step) = (level, searching, _level_step(work, branches, level, larger(outside, 1e-12)))
+        before = level
+        live = searching
+        excess, step = _level_step(work, branches, level, larger(outside, 1e-12))
         slope = where(abs(step) > 0.0, -excess / step, 1.0)
         level, low, high, last, searching = newton_step(level, excess, slope, low, high, last, searching, 2e-3, 1e-11)
         moved = where(live, level - before, moved)
@@ -173,12 +177,17 @@ def solve_hull(family: Array, work: Array, knots: int, y: Lanes) -> tuple[Lanes,
         stretch = where(abs(slope) > 0.0, sign * f / slope, 0.0)
         push += stretch * get(work[G_Y], branch) - sign * get(work[F_Y], branch)
         resistance += stretch
-    lower, upper, lower_y, upper_y, ends = splat(np.inf), splat(-np.inf), splat(0.0), splat(0.0), splat(0.0)
+    lower = splat(np.inf)
+    upper = splat(-np.inf)
+    lower_y = splat(0.0)
+    upper_y = splat(0.0)
+    ends = splat(0.0)
     for branch in range(branches):
         (mode, foot, _), slope = _ends(branch), get(work[SLOPE], branch)
         crosses = (level < get(work[HEIGHT], mode)) & (level > get(work[HEIGHT], foot))
         inverse = where(abs(slope) > 0.0, 1.0 / slope, 0.0)
-        x, x_y = (get(work[CROSS], branch) + moved * inverse, (push / resistance - get(work[G_Y], branch)) * inverse)
+        x = get(work[CROSS], branch) + moved * inverse
+        x_y = (push / resistance - get(work[G_Y], branch)) * inverse
         x = smaller(larger(x, get(work[POINT], branch)), get(work[POINT], branch + 1))
         first, final = crosses & (x < lower), crosses & (x > upper)
         lower, lower_y = where(first, x, lower), where(first, x_y, lower_y)

@@ -18,9 +18,11 @@ from sweep.stats.special import exp, gauss_legendre, ndtr, scalar_ndtr
 _REACH, _WIDEST = 4.9, 0.5  # in standard errors
 _TOLERANCE = 1e-5
 _WIDE, _NARROW = gauss_legendre(3), gauss_legendre(2)
-# Rows of the table of points. A piece is a row of `pieces`: its start and width, then for each end of the
-# hull a cubic on [0, 1] and its exact last value.
+# A point is a row: the data, the hull's ends and their slopes, how many ends the set has, and the solver's hints.
 _Y, _LOWER, _UPPER, _LOWER_Y, _UPPER_Y, _ENDS, _HINT = range(7)
+# A piece is a row: where it lies, then a cubic on [0, 1] and its exact last value, in pairs for the two ends.
+_START, _WIDTH = range(2)
+_FIRST, _LINEAR, _SQUARE, _CUBE, _LAST = range(2, 12, 2)
 
 
 @part
@@ -74,26 +76,35 @@ def _fit(
     piece: Array, points: Array, around: tuple[int, ...], centres: Array, error: float, targets: Array, smear: float
 ) -> bool:
     """Set the piece between the middle two of four points, and say whether it is good enough for every centre."""
-    before, a, b, after = points[around[0]], points[around[1]], points[around[2]], points[around[3]]
+    before = points[around[0]]
+    a = points[around[1]]
+    b = points[around[2]]
+    after = points[around[3]]
     width, inverse_error, fits = b[_Y] - a[_Y], 1 / error, True
     left, right = _comparable(before, a, width), _comparable(b, after, width)
-    piece[0], piece[1] = a[_Y], width
+    piece[_START], piece[_WIDTH] = a[_Y], width
     for p in range(0, len(centres), WIDTH):
         z = larger(abs(load(centres, p) - (a[_Y] + width / 2)) - width / 2, 0.0) * inverse_error
         mass = exp(-0.5 * z * z) * (width * inverse_error)
         for end in range(2):
             start, rise = a[_LOWER + end], b[_LOWER + end] - a[_LOWER + end]
             first, second = a[_LOWER_Y + end] * width, b[_LOWER_Y + end] * width
-            scale, own = max(abs(rise), abs(first), abs(second), 1e-300), _misfit(a, b, end)
+            scale = max(abs(rise), abs(first), abs(second), 1e-300)
+            own = _misfit(a, b, end)
             # A piece's own misfit can vanish by chance; its neighbours' then do not.
             beside = max(left * _misfit(before, a, end), right * _misfit(b, after, end))
             misfit = max(own, min(beside / 2, 0.05 * scale))
             misfit *= 0.02 + 5 * misfit / scale  # that is the third order; the cubic's own error is of the fourth
             if (own >= 0.03 * scale) | (abs(second - first) >= scale) | (a[_ENDS] != b[_ENDS]):
                 # A line cannot overshoot. Even across a jump its error is then at most 1.6 times the tolerance.
-                misfit, first, second = max(abs(rise - first), abs(rise - second)) / 8, rise, rise
-            piece[2 + 5 * end], piece[3 + 5 * end], piece[6 + 5 * end] = start, first, b[_LOWER + end]
-            piece[4 + 5 * end], piece[5 + 5 * end] = 3 * rise - 2 * first - second, first + second - 2 * rise
+                misfit = max(abs(rise - first), abs(rise - second)) / 8
+                first = rise
+                second = rise
+            piece[_FIRST + end] = start
+            piece[_LINEAR + end] = first
+            piece[_LAST + end] = b[_LOWER + end]
+            piece[_SQUARE + end] = 3 * rise - 2 * first - second
+            piece[_CUBE + end] = first + second - 2 * rise
             # The misfit moves an expected end by itself, and a passed target's coverage by itself over the rise.
             passes = abs(load(targets, p) - (start + rise / 2)) < abs(rise) / 2 + 6 * misfit + 5 * smear
             allowed = _TOLERANCE * where(passes, min(max(abs(rise), smear, misfit), 1.0), 1.0)
@@ -107,30 +118,39 @@ def _trace(
 ) -> Array:
     """Pieces that cover the reach of every centre (these ascend), in no order."""
     knots = find_inflections(family, centres[0], work, 0, WIDTH) if tilted else -1
-    step, points, count, done = _WIDEST * error, np.empty((256, _HINT + HINTS)), 0, -(2**62)
+    step = _WIDEST * error
+    points = np.empty((256, _HINT + HINTS))
+    count = 0
+    done = -(2**62)
     for centre in centres:
-        first, last = (math.floor(centre / step - _REACH / _WIDEST), math.ceil(centre / step + _REACH / _WIDEST))
+        first = math.floor(centre / step - _REACH / _WIDEST)
+        last = math.ceil(centre / step + _REACH / _WIDEST)
         points = _with_room(points, count + last - first + 1)
         for index in range(max(first, done + 1), last + 1):
             for field in range(points.shape[1]):
                 points[count, field] = index * step if field == _Y else np.nan
             count, done = count + 1, index
     _solve(family, work, knots, points, 0, count)
-    pending, pieces, accepted = [(i, i + 1) for i in range(count - 1)], np.empty((256, 12)), 0
+    pending = [(i, i + 1) for i in range(count - 1)]
+    pieces = np.empty((256, _LAST + 2))
+    accepted = 0
     while True:
         rough, pieces = pending[:0], _with_room(pieces, accepted + len(pending))
         for i, (a, b) in enumerate(pending):
-            (before, left), (right, after) = pending[max(i - 1, 0)], pending[min(i + 1, len(pending) - 1)]
+            before, left = pending[max(i - 1, 0)]
+            right, after = pending[min(i + 1, len(pending) - 1)]
             around = before if left == a else a, a, b, after if right == b else b
             fits = _fit(pieces[accepted], points, around, centres, error, targets, smear)
-            if fits or pieces[accepted, 1] > 1.5 * step:  # the latter lies between the reaches of two centres
+            if fits or pieces[accepted, _WIDTH] > 1.5 * step:  # the latter lies between the reaches of two centres
                 accepted += 1
             else:
                 rough.append((a, b))
         if not rough:
             return pieces[:accepted]
         spare = math.ceil(len(rough) / WIDTH) * WIDTH  # lanes cost the same full or empty
-        solved, pending, points = count, pending[:0], _with_room(points, count + spare)
+        solved = count
+        pending = pending[:0]
+        points = _with_room(points, count + spare)
         for i, (a, b) in enumerate(rough):
             cuts = (spare + i) // len(rough)
             for cut in range(cuts):
@@ -145,7 +165,7 @@ def _trace(
 
 @inlined
 def _end(piece: Array, end: int, t: float) -> float:
-    return piece[2 + 5 * end] + t * (piece[3 + 5 * end] + t * (piece[4 + 5 * end] + t * piece[5 + 5 * end]))
+    return piece[_FIRST + end] + t * (piece[_LINEAR + end] + t * (piece[_SQUARE + end] + t * piece[_CUBE + end]))
 
 
 @inlined
@@ -155,16 +175,17 @@ def _expect(out: Array, pieces: Array, centres: Array, error: float, targets: Ar
         centre, target = load(centres, first), load(targets, first)
         mass = lower = upper = covered = splat(0.0)
         for piece in pieces:
-            if piece[1] > 1.5 * _WIDEST * error or not any_of(abs(centre - piece[0]) < (_REACH + 1) * error):
+            if piece[_WIDTH] > 1.5 * _WIDEST * error or not any_of(abs(centre - piece[_START]) < (_REACH + 1) * error):
                 continue
-            rise = max(abs(piece[6] - piece[2]), abs(piece[11] - piece[7]))
-            parts = 1 if smear == 0 else min(int(rise / smear) + 1, int(piece[1] / error / 1e-4) + 1)
-            (nodes, weights), fraction = _WIDE if piece[1] > 0.2 * error else _NARROW, 1 / parts
+            rise = max(abs(piece[_LAST] - piece[_FIRST]), abs(piece[_LAST + 1] - piece[_FIRST + 1]))
+            parts = 1 if smear == 0 else min(int(rise / smear) + 1, int(piece[_WIDTH] / error / 1e-4) + 1)
+            nodes, weights = _WIDE if piece[_WIDTH] > 0.2 * error else _NARROW
+            fraction = 1 / parts
             for sub in range(parts):
                 for i in range(len(nodes)):
                     t = (sub + nodes[i]) * fraction
-                    z = (piece[0] + t * piece[1] - centre) * (1 / error)
-                    share = exp(-0.5 * z * z) * (weights[i] * piece[1] * fraction)
+                    z = (piece[_START] + t * piece[_WIDTH] - centre) * (1 / error)
+                    share = exp(-0.5 * z * z) * (weights[i] * piece[_WIDTH] * fraction)
                     low, high = _end(piece, 0, t), _end(piece, 1, t)
                     mass += share
                     lower += share * low
@@ -181,12 +202,13 @@ def _cover(coverage: Array, pieces: Array, centres: Array, error: float, targets
     """Coverage of fixed targets, from the data at which an end of the hull passes them."""
     rightmost = 0
     for i in range(len(pieces)):
-        rightmost = i if pieces[i, 0] > pieces[rightmost, 0] else rightmost
+        rightmost = i if pieces[i, _START] > pieces[rightmost, _START] else rightmost
     for p in range(len(targets)):
-        coverage[p] = pieces[rightmost, 6] <= targets[p] < pieces[rightmost, 11]
+        coverage[p] = pieces[rightmost, _LAST] <= targets[p] < pieces[rightmost, _LAST + 1]
     for piece in pieces:
         for end in range(2):
-            low, high = (min(piece[2 + 5 * end], piece[6 + 5 * end]), max(piece[2 + 5 * end], piece[6 + 5 * end]))
+            low = min(piece[_FIRST + end], piece[_LAST + end])
+            high = max(piece[_FIRST + end], piece[_LAST + end])
             for first in range(0, len(targets), WIDTH):
                 if any_of((load(targets, first) >= low) & (load(targets, first) < high)):
                     for p in range(first, min(first + WIDTH, len(targets))):
@@ -200,20 +222,22 @@ def _cover(coverage: Array, pieces: Array, centres: Array, error: float, targets
 def _passes(piece: Array, end: int, target: float, centre: float, error: float) -> float:
     """±Φ at the data where the target leaves (+) or enters (−) the hull by this end. A piece is monotone."""
     low, high = 0.0, 1.0
-    above = piece[2 + 5 * end] > target
+    above = piece[_FIRST + end] > target
     for _ in range(3):
         middle = (low + high) / 2
         low, high = (middle, high) if (_end(piece, end, middle) > target) == above else (low, middle)
-    t, chord = low, (high - low) / (_end(piece, end, high) - _end(piece, end, low))
+    t = low
+    chord = (high - low) / (_end(piece, end, high) - _end(piece, end, low))
     for _ in range(4 if math.isfinite(chord) else 0):
         t = min(max(t + (target - _end(piece, end, t)) * chord, low), high)
     leaves = above == (end == 1)
-    return (1 if leaves else -1) * scalar_ndtr((piece[0] + t * piece[1] - centre) / error)
+    return (1 if leaves else -1) * scalar_ndtr((piece[_START] + t * piece[_WIDTH] - centre) / error)
 
 
 @kernel
 def _expected(families: Array, tilted: bool, error: Array, centres: Array, targets: Array, smear: Array) -> Array:
-    result, work = np.empty((3, *families.shape[:2], centres.shape[1])), workspace(families.shape[2])
+    result = np.empty((3, *families.shape[:2], centres.shape[1]))
+    work = workspace(families.shape[2])
     out = np.empty((3, centres.shape[1]))
     for r in range(len(families)):
         for i in range(families.shape[1]):

@@ -30,10 +30,12 @@ def overlap(control: Array, treatment: Array, n: float, threshold: float, finer:
     size = n + control[1:].sum(axis=0).max() + treatment[1:].sum(axis=0).max()
     unit = beta.unit_nodes(size, min(control[1:].min(), treatment[1:].min()), finer)
     up, down = max(threshold, 0.0), max(-threshold, 0.0)
-    x, shifted = np.array(beta.on_interval(unit, down, up)), np.array(beta.on_interval(unit, up, down))
+    x = np.array(beta.on_interval(unit, down, up))
+    shifted = np.array(beta.on_interval(unit, up, down))
     if down > 1e-15:
         at_zero = np.outer([-1e200, 0.0, 0.0], np.ones(x.shape[1]))
-        x, shifted = np.hstack([beta.on_interval(unit, 0.0, 1 - down), x]), np.hstack([at_zero, shifted])
+        x = np.hstack([beta.on_interval(unit, 0.0, 1 - down), x])
+        shifted = np.hstack([at_zero, shifted])
     return Overlap(beta.Nodes(*x), beta.Nodes(*shifted))
 
 
@@ -153,7 +155,10 @@ def average_rates(boundary: Array, setting: Array, control: Array, treated: Arra
 @inlined
 def _fill_binomial(out: Array, log_choose: Array, rate: float) -> float:
     """Fill in P(r), and return the sum, which rounding leaves a little off 1."""
-    n, whole, log_rate, log_rest = len(out) - 1, splat(0.0), log_weight(rate), log_weight(1 - rate)
+    n = len(out) - 1
+    whole = splat(0.0)
+    log_rate = log_weight(rate)
+    log_rest = log_weight(1 - rate)
     for first in range(0, len(out), WIDTH):
         r = ramp() + first
         chance = where(r <= n, exp(load(log_choose, first) + r * log_rate + (n - r) * log_rest), 0.0)
@@ -164,7 +169,9 @@ def _fill_binomial(out: Array, log_choose: Array, rate: float) -> float:
 
 @kernel
 def _rates(boundary: Array, choose_c: Array, choose_t: Array, control: Array, treated: Array) -> Array:
-    result, chance_c, chance_t = np.empty(control.shape), np.empty(len(choose_c)), np.empty(len(choose_t))
+    result = np.empty(control.shape)
+    chance_c = np.empty(len(choose_c))
+    chance_t = np.empty(len(choose_t))
     for i in range(len(boundary)):
         for p in range(control.shape[1]):
             whole = _fill_binomial(chance_c, choose_c, control[i, p])

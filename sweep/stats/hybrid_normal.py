@@ -72,7 +72,9 @@ def _boundary(control: Array, treatment: Array, setting: Array, work: Array, y_c
             mass += share
     margin = 1e-3 * (high - low + 1 / math.sqrt(setting[1]))
     y, low, high = y / mass, low - margin, high + margin
-    last, searching, target = high - low, mass > 0.0, math.log(cutoff / (1 - cutoff))
+    last = high - low
+    searching = mass > 0.0
+    target = math.log(cutoff / (1 - cutoff))
     for _ in range(MAX_STEPS):
         top = splat(LOG_ZERO)
         for j in range(len(treatment)):
@@ -80,7 +82,8 @@ def _boundary(control: Array, treatment: Array, setting: Array, work: Array, y_c
         below = above = d_below = d_above = splat(0.0)
         for j in range(len(treatment)):
             own = exp(log_mass(treatment, j, y) - top) if len(treatment) > 1 else splat(1.0)
-            score, mean = -2 * treatment[j, 2] * (y - treatment[j, 1]), treatment[j, 3] + treatment[j, 4] * y
+            score = -2 * treatment[j, 2] * (y - treatment[j, 1])
+            mean = treatment[j, 3] + treatment[j, 4] * y
             for k in range(count):
                 scale = 1 / math.sqrt(control[k, 5] ** 2 + treatment[j, 5] ** 2)
                 p, q, density = normal_tails((get(work, count + k) - mean) * scale)
@@ -107,7 +110,8 @@ def _trace(terms: Array, split: int, w: float, treatment: Array, setting: Array,
     for s in sources:
         left, right = min(left, s[_MEAN] - s[_SPAN]), max(right, s[_MEAN] + s[_SPAN])
         reach = abs(s[_T_SLOPE]) * s[_SPAN] + s[_SPAN] / s[_SD] * s[_T_SD]
-        lowest, highest = min(lowest, s[_T_MEAN] - reach), max(highest, s[_T_MEAN] + reach)
+        lowest = min(lowest, s[_T_MEAN] - reach)
+        highest = max(highest, s[_T_MEAN] + reach)
     curve, rows = np.empty((64, WIDTH)), 0
     work, pending = np.empty((2 * len(control), WIDTH)), np.empty((40, 2))
     for index in range(math.floor(left / width), math.ceil(right / width)):
@@ -125,7 +129,8 @@ def _trace(terms: Array, split: int, w: float, treatment: Array, setting: Array,
             c = _boundary(control, treatment, setting, work, y)
             put(curve, rows, y)
             put(curve, rows + 1, c)
-            rise, rough = 0.0, abs(total(c * get(_HIGHEST, 0))) + abs(total(c * get(_HIGHEST, 1)))
+            rise = 0.0
+            rough = abs(total(c * get(_HIGHEST, 0))) + abs(total(c * get(_HIGHEST, 1)))
             for i in range(1, WIDTH):
                 rise = max(rise, curve[rows + 1, i] - curve[rows + 1, i - 1])
             matters = any_of(c > lowest) and any_of(c < highest) and size > 1e-8 * width
@@ -168,7 +173,9 @@ def _rate(curve: Array, source: Array) -> float:
 def _set_source(source: Array, setting: Array, share: float, control: float, effect: float, v: float) -> None:
     """θ_C ~ N(control, v) with a fixed effect."""
     variance = v + 1 / setting[0]
-    source[_SHARE], source[_MEAN], source[_SD] = share, control, math.sqrt(variance)
+    source[_SHARE] = share
+    source[_MEAN] = control
+    source[_SD] = math.sqrt(variance)
     source[_SPAN] = math.sqrt(variance * max(_REACH**2 + 2 * log_weight(share), 0.0))
     source[_T_MEAN], source[_T_SLOPE] = control + effect, v / variance
     source[_T_SD] = math.sqrt(v / setting[0] / variance + 1 / setting[1])
@@ -192,7 +199,9 @@ def _sources(sampling: Array, side: int, setting: Array) -> list[Array]:
     log_whole, result = top + math.log(whole), []
     for k in range(count):
         share, control, effect = sampling[0, k], sampling[1, k], sampling[2, k]
-        v_control, v_effect, covariance = sampling[3, k], sampling[4, k], sampling[5, k]
+        v_control = sampling[3, k]
+        v_effect = sampling[4, k]
+        covariance = sampling[5, k]
         if logs[k] - log_whole < -25:
             continue
         if log_whole > math.log(1e-4):
@@ -200,7 +209,9 @@ def _sources(sampling: Array, side: int, setting: Array) -> list[Array]:
             _set_source(source, setting, share / math.exp(log_whole), control, effect, v_control)
             variance, shared = source[_SD] ** 2, v_control + covariance
             v_treated = v_control + v_effect + 2 * covariance + 1 / setting[1] - shared**2 / variance
-            source[_T_SLOPE], source[_T_SD], source[_SIDE] = shared / variance, math.sqrt(v_treated), side
+            source[_T_SLOPE] = shared / variance
+            source[_T_SD] = math.sqrt(v_treated)
+            source[_SIDE] = side
             if inside[k] < 7:
                 left = math.sqrt(v_effect - covariance**2 / variance)
                 source[_H_MEAN] = side * (effect - setting[2]) / left
@@ -217,7 +228,8 @@ def _sources(sampling: Array, side: int, setting: Array) -> list[Array]:
             for i in range(len(_TAIL_RULE[0])):
                 z = edge + length * (panel + _TAIL_RULE[0][i]) / panels
                 mass = share * _TAIL_RULE[1][i] * length / panels * math.exp(-z * z / 2 - log_whole)
-                mean, v = control + side * z * covariance / sd, max(v_control - covariance**2 / v_effect, 0.0)
+                mean = control + side * z * covariance / sd
+                v = max(v_control - covariance**2 / v_effect, 0.0)
                 source = np.empty(_RULE + RULE_SIZE)
                 _set_source(source, setting, mass * INV_ROOT_2PI, mean, effect + side * z * sd, v)
                 source[_SIDE] = side
@@ -232,7 +244,8 @@ def hybrid_averages(
     """Rates (2, R, W) under the null and the alternative sampling priors (R, 6, K), each truncated jointly."""
     result = np.zeros((2, *weight.shape))
     for r in range(len(weight)):
-        terms, treated = (posterior_terms(control[r], setting[r, 0]), posterior_terms(treatment[r], setting[r, 1]))
+        terms = posterior_terms(control[r], setting[r, 0])
+        treated = posterior_terms(treatment[r], setting[r, 1])
         listed = _sources(null[r], 1, setting[r])
         for source in _sources(alternative[r], -1, setting[r]):
             listed.append(source)
@@ -255,7 +268,8 @@ def hybrid_rates(
     """Rejection rates (R, W, P) at true control means and effects of that shape."""
     result, sources = np.empty(truth.shape), np.empty((truth.shape[2], _RULE))
     for r in range(len(weight)):
-        terms, treated = (posterior_terms(control[r], setting[r, 0]), posterior_terms(treatment[r], setting[r, 1]))
+        terms = posterior_terms(control[r], setting[r, 0])
+        treated = posterior_terms(treatment[r], setting[r, 1])
         for i in range(weight.shape[1]):
             for p in range(len(sources)):
                 _set_source(sources[p], setting[r], 1.0, truth[r, i, p], effect[r, i, p], 0.0)

@@ -31,6 +31,7 @@ def maximise(
     left, middle, right = (np.take_along_axis(values, np.clip(top + i, 0, 6), axis=-1)[..., 0] for i in (-1, 0, 1))
     bend = left + right - 2 * middle
     vertex = np.clip(best + step * (left - right) / np.where(bend < 0, 2 * bend, -np.inf), low, high)
-    x, values = np.concatenate([best, vertex], axis=-1), np.concatenate([middle, function(vertex)], axis=-1)
+    x = np.concatenate([best, vertex], axis=-1)
+    values = np.concatenate([middle, function(vertex)], axis=-1)
     top = values.argmax(axis=-1)[..., None]
     return np.take_along_axis(x, top, axis=-1)[..., 0], values.max(axis=-1)

@@ -15,7 +15,8 @@ from sweep.stats.mixture import normalised
 
 # A trapezoid rule in u for a log-concave integrand, at 1.5 sinh u standard deviations from its centre.
 _U = np.linspace(-3.3, 3.3, 67)
-_OFFSETS, _LOG_STEPS = 1.5 * np.sinh(_U), np.log(1.5 * np.cosh(_U) * (_U[1] - _U[0]))
+_OFFSETS = 1.5 * np.sinh(_U)
+_LOG_STEPS = np.log(1.5 * np.cosh(_U) * (_U[1] - _U[0]))
 
 
 class Hyperprior(NamedTuple):
@@ -33,13 +34,15 @@ def _tau_rule(
     log_evidence: Callable[[Array], Array], scale: float, estimate: Array, error: Array
 ) -> tuple[Array, Array]:
     """Nodes for τ, even in its log and narrowed to where its posterior lies, with their posterior weights."""
-    low, high = np.log(1e-7 * min(scale, error.min())), np.log(10 * scale + 2 * np.ptp(estimate))
+    low = np.log(1e-7 * min(scale, error.min()))
+    high = np.log(10 * scale + 2 * np.ptp(estimate))
     for count in (40, 100):
         log_tau = np.linspace(low, high, count)
         tau = np.exp(log_tau)
         log_mass = log_evidence(tau) - (tau / scale) ** 2 / 2 + log_tau
         kept = np.flatnonzero(log_mass > log_mass.max() - 22)
-        low, high = log_tau[max(kept[0] - 1, 0)], log_tau[min(kept[-1] + 1, count - 1)]
+        low = log_tau[max(kept[0] - 1, 0)]
+        high = log_tau[min(kept[-1] + 1, count - 1)]
     return tau, normalised(log_mass[None])[1][0]
 
 

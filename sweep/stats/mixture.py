@@ -40,7 +40,8 @@ def normalised(log_mass: Array) -> tuple[Array, Array]:
 
 
 def parts(log_mass: Array, split: int) -> Parts:
-    (informative, first), (vague, second) = normalised(log_mass[:, :split]), normalised(log_mass[:, split:])
+    informative, first = normalised(log_mass[:, :split])
+    vague, second = normalised(log_mass[:, split:])
     return Parts(informative - vague, np.concatenate([first, second], axis=1), split)
 
 

@@ -54,7 +54,9 @@ def _probes(family: Array, y: float) -> Array:
     found, count = np.empty(len(family) ** 2 * (len(_RATIOS) + len(_OFFSETS))), 0
     for j in range(len(family)):
         for k in range(j):
-            origin, v_j, v_k = family[j, 3] + family[j, 4] * y, family[j, 5] ** 2, family[k, 5] ** 2
+            origin = family[j, 3] + family[j, 4] * y
+            v_j = family[j, 5] ** 2
+            v_k = family[k, 5] ** 2
             gap = family[k, 3] + family[k, 4] * y - origin
             a, b = 0.5 / v_k - 0.5 / v_j, -gap / v_k  # the log ratio is a u² + b u + c at origin + u
             c = log_mass(family, j, y) - log_mass(family, k, y) + math.log(v_k / v_j) / 2 + gap**2 / 2 / v_k
@@ -62,7 +64,8 @@ def _probes(family: Array, y: float) -> Array:
                 discriminant = b * b - 4 * a * (c - ratio)
                 half = -(b + math.copysign(math.sqrt(max(discriminant, 0.0)), b)) / 2
                 if discriminant > 0:
-                    found[count], found[count + 1] = origin + (c - ratio) / half, origin + half / a
+                    found[count] = origin + (c - ratio) / half
+                    found[count + 1] = origin + half / a
                     count += 2 if a != 0 else 1
             if a != 0:
                 for offset in _OFFSETS:
@@ -87,7 +90,9 @@ def find_inflections(family: Array, y: float, work: Array, first_lane: int, stop
             for _ in range(11):
                 middle = (low + high) / 2
                 low, high = (middle, high) if _is_convex(family, y, middle) == convex else (low, middle)
-            knots[count, first_lane], count, convex = (low + high) / 2, count + 1, not convex
+            knots[count, first_lane] = (low + high) / 2
+            count = count + 1
+            convex = not convex
     for row in range(len(knots)):
         for lane in range(first_lane, stop_lane):
             knots[row, lane] = knots[row, first_lane] if row < count else np.inf
@@ -120,7 +125,8 @@ def place(family: Array, work: Array, y: Lanes) -> None:
     for k in range(len(family)):
         top = larger(top, log_mass(family, k, y))
     for k in range(len(family)):
-        share, score = exp(log_mass(family, k, y) - top), -2 * family[k, 2] * (y - family[k, 1])
+        share = exp(log_mass(family, k, y) - top)
+        score = -2 * family[k, 2] * (y - family[k, 1])
         put(work[SHARE], k, share)
         put(work[SCORE], k, score)
         mass += share
@@ -138,14 +144,19 @@ def stationary_points(family: Array, work: Array, knots: int) -> int:
     """Fill the points with a far left end, modes and dips in turn, then far right ends; count the branches."""
     left, right, narrowest, widest = splat(np.inf), splat(-np.inf), np.inf, 0.0
     for k in range(len(family)):
-        left, right = smaller(left, get(work[MEAN], k)), larger(right, get(work[MEAN], k))
+        left = smaller(left, get(work[MEAN], k))
+        right = larger(right, get(work[MEAN], k))
         narrowest, widest = min(narrowest, family[k, 5]), max(widest, family[k, 5])
     left, right = left - 0.01 * narrowest, right + 0.01 * narrowest
     for slot in range(knots + 3):
         put(work[POINT], slot, right + 9 * widest if slot else left - 9 * widest)
         put(work[HEIGHT], slot, splat(LOG_ZERO))
         put(work[BEND], slot, splat(-1.0))
-    start, rising, found, height, most = left, left < right, splat(0.0), splat(LOG_ZERO), 0
+    start = left
+    rising = left < right
+    found = splat(0.0)
+    height = splat(LOG_ZERO)
+    most = 0
     for segment in range(knots + 1):
         stop = right if segment == knots else smaller(larger(get(work[_KNOT], segment), left), right)
         rises = stop <= left
@@ -153,7 +164,9 @@ def stationary_points(family: Array, work: Array, knots: int) -> int:
             rises = rises | ((stop < right) & (_shape(family, work, stop)[2] > 0.0))
         turns = (rising & ~rises) | (~rising & rises)
         if any_of(turns):
-            x, sign, best = 0.5 * (start + stop), where(rising, -1.0, 1.0), splat(LOG_ZERO)
+            x = 0.5 * (start + stop)
+            sign = where(rising, -1.0, 1.0)
+            best = splat(LOG_ZERO)
             for k in range(len(family)):  # a mode is usually beside the tallest component's mean
                 mean, peak = get(work[MEAN], k), get(work[_LOG_PEAK], k)
                 better = rising & (mean > start) & (mean < stop) & (peak > best)

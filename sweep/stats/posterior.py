@@ -15,7 +15,9 @@ def posterior_terms(prior: Array, n: float) -> Array:
     for k in range(len(terms)):
         share, mean, variance = prior[0, k], prior[1, k], prior[2, k] ** 2
         marginal, precision = variance + 1 / n, 1 / variance + n
-        terms[k, 0], terms[k, 1], terms[k, 2] = math.log(share / math.sqrt(marginal)), mean, 0.5 / marginal
+        terms[k, 0] = math.log(share / math.sqrt(marginal))
+        terms[k, 1] = mean
+        terms[k, 2] = 0.5 / marginal
         terms[k, 3], terms[k, 4] = mean / variance / precision, n / precision
         terms[k, 5] = 1 / math.sqrt(precision)
     return terms

@@ -62,7 +62,8 @@ def normal_mixture(x: Array, mass: Array, count: int) -> Array:
 
 def beta_mixture(logit: Array, mass: Array, count: int) -> Array:
     """Weights and shapes (3, count), for nodes on the logit scale."""
-    log_x, log_rest = special.log_expit(logit)[:, None], special.log_expit(-logit)[:, None]
+    log_x = special.log_expit(logit)[:, None]
+    log_rest = special.log_expit(-logit)[:, None]
 
     def log_density(log_a: Array, log_b: Array) -> tuple[Array, Array, Array]:
         a, b = np.exp(log_a), np.exp(log_b)

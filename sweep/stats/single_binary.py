@@ -25,7 +25,8 @@ def critical_counts(prior: Array, split: int, n: float, weights: Array, threshol
         informative, vague = posterior.average(special.betainc(a, b, threshold))[:, which]
         share = posterior_weight(weights, posterior.log_factor[which])
         rejects = share * informative + (1 - share) * vague >= cutoff - TIE
-        low, high = np.where(rejects, middle[which], low), np.where(rejects, high, middle[which])
+        low = np.where(rejects, middle[which], low)
+        high = np.where(rejects, high, middle[which])
     return low
 
 
@@ -55,7 +56,8 @@ def binary_moments(prior: Array, split: int, n: Array, weight: Array, truth: Arr
             posterior = parts(log_mass, split)
             informative, vague = posterior.average(a / (a + b))
             share = posterior_weight(weight[r][:, None], posterior.log_factor)
-            estimate, miss = vague + share * (informative - vague), counts[:, None] / n[r] - rates
+            estimate = vague + share * (informative - vague)
+            miss = counts[:, None] / n[r] - rates
             # Measured from the observed rate, so that the square does not cancel.
             shift = estimate - counts / n[r]
             out[0] = shift @ chance + (miss * chance).sum(axis=0)

@@ -61,19 +61,27 @@ def critical_values(prior: Array, split: int, n: Array, weight: Array, cutoff: A
     result, run = np.empty(weight.shape), math.ceil(count / WIDTH)
     table = np.empty((run, WIDTH))
     for r in range(len(prior)):
-        terms, least, most, informative, vague = posterior_terms(prior[r], n[r]), np.inf, -np.inf, 0.0, 0.0
+        terms = posterior_terms(prior[r], n[r])
+        least = np.inf
+        most = -np.inf
+        informative = 0.0
+        vague = 0.0
         for k, share in enumerate(prior[r, 0]):
             # From here on, the component's P(θ < 0 | ȳ) is Φ(t3 + t4 ȳ).
             terms[k, 3], terms[k, 4] = -terms[k, 3] / terms[k, 5], -terms[k, 4] / terms[k, 5]
             alone = (z[r] - terms[k, 3]) / terms[k, 4]
             least, most = min(least, alone), max(most, alone)
-            informative, vague = (informative + share * alone * (k < split), vague + share * alone * (k >= split))
+            informative = informative + share * alone * (k < split)
+            vague = vague + share * alone * (k >= split)
         target, error = math.log(cutoff[r] / (1 - cutoff[r])), 1 / math.sqrt(n[r])
         margin = 1e-3 * (error + most - least)
         for lane in range(WIDTH):
             for step in range(run):
                 table[step, lane] = weight[r, min(lane * run + step, count - 1)]
-        y, trend, before, known = splat(-z[r] * error), splat(0.0), splat(0.0), splat(0.0) > 1.0
+        y = splat(-z[r] * error)
+        trend = splat(0.0)
+        before = splat(0.0)
+        known = splat(0.0) > 1.0
         for step in range(run):
             w = get(table, step)
             mixed = (w > 0.0) & (w < 1.0)
@@ -94,7 +102,10 @@ def rejection_rates(critical: Array, n: Array, theta: Array) -> Array:
     """Φ((c − θ)√n) as (R, W, T), for θ (R, T)."""
     result = np.empty((*critical.shape, theta.shape[1]))
     for r in range(len(critical)):
-        root_n, flat, effects, position = math.sqrt(n[r]), result[r].reshape(-1), theta[r], 0
+        root_n = math.sqrt(n[r])
+        flat = result[r].reshape(-1)
+        effects = theta[r]
+        position = 0
         for c in critical[r]:
             for t in range(len(effects)):
                 flat[position + t] = (c - effects[t]) * root_n

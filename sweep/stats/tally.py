@@ -25,6 +25,10 @@ def tally(factor: Array, values: Array, weights: Array, cutoff: float) -> Array:
             fourth += (x * x) * (x * x)
             kept += share
             kept_square += share * share
-        result[0, i], result[1, i], result[2, i] = total(count), total(first), total(second)
-        result[3, i], result[4, i], result[5, i] = total(fourth), total(kept), total(kept_square)
+        result[0, i] = total(count)
+        result[1, i] = total(first)
+        result[2, i] = total(second)
+        result[3, i] = total(fourth)
+        result[4, i] = total(kept)
+        result[5, i] = total(kept_square)
     return result

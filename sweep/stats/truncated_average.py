@@ -88,7 +88,10 @@ def _add_by_quadrature(
 
 @part
 def _averages(out: Array, critical: Array, n: float, sampling: Array, lower: float, upper: float, work: Array) -> None:
-    rule, log_masses, top, whole = work[:RULE_SIZE], work[RULE_SIZE:], -np.inf, 0.0
+    rule = work[:RULE_SIZE]
+    log_masses = work[RULE_SIZE:]
+    top = -np.inf
+    whole = 0.0
     for k in range(sampling.shape[1]):
         log_masses[k] = _log_mass((lower - sampling[1, k]) / sampling[2, k], (upper - sampling[1, k]) / sampling[2, k])
         top = max(top, log_masses[k])
@@ -97,7 +100,9 @@ def _averages(out: Array, critical: Array, n: float, sampling: Array, lower: flo
     for first in range(0, len(out), WIDTH):
         store(out, first, splat(0.0))
     for k in range(sampling.shape[1]):
-        share, mean, sd = (sampling[0, k] * math.exp(log_masses[k] - top) / whole, sampling[1, k], sampling[2, k])
+        share = sampling[0, k] * math.exp(log_masses[k] - top) / whole
+        mean = sampling[1, k]
+        sd = sampling[2, k]
         a, b = (lower - mean) / sd, (upper - mean) / sd
         if log_masses[k] > math.log(0.02):
             _add_by_ratio(out, critical, n, share, mean, sd, a, b, rule)
@@ -112,8 +117,12 @@ def average_rates(critical: Array, n: Array, sampling: Array, lower: Array, uppe
     A row's critical values mostly lie close together. Those share one polynomial; the rest are done directly.
     """
     count = critical.shape[1]
-    result, work, series = np.empty(critical.shape), np.empty(RULE_SIZE + sampling.shape[2]), np.empty(WIDTH)
-    points, rates, far = np.empty(WIDTH + count), np.empty(WIDTH + count), np.empty(count, np.int64)
+    result = np.empty(critical.shape)
+    work = np.empty(RULE_SIZE + sampling.shape[2])
+    series = np.empty(WIDTH)
+    points = np.empty(WIDTH + count)
+    rates = np.empty(WIDTH + count)
+    far = np.empty(count, np.int64)
     for r in range(len(critical)):
         row, out, reach, outliers = critical[r], result[r], _NEAR / math.sqrt(n[r]), 0
         if count <= 2 * WIDTH:
@@ -132,7 +141,9 @@ def average_rates(critical: Array, n: Array, sampling: Array, lower: Array, uppe
             coefficients += (rates[i] - rates[0]) * get(_TO_SERIES, i)
         store(series, 0, coefficients)
         for first in range(0, count, WIDTH):  # Clenshaw's recurrence
-            x, later, latest = (load(row, first) - centre) * (1 / reach), splat(0.0), splat(0.0)
+            x = (load(row, first) - centre) * (1 / reach)
+            later = splat(0.0)
+            latest = splat(0.0)
             for k in range(WIDTH - 1, 0, -1):
                 later, latest = (x + x) * later + (series[k] - latest), later
             store(out, first, smaller(larger(x * later + (series[0] - latest) + rates[0], 0.0), 1.0))
