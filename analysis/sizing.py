@@ -1,5 +1,6 @@
 """The minimal design of one scenario, scanning n upward with no grid to guess and no store."""
 
+import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -7,11 +8,13 @@ import numpy as np
 
 from analysis.search import STATUSES, Search
 from analysis.targets import Targets
-from sweep.console import as_rows
+from sweep.console import as_rows, note
 from sweep.errors import warn
 from sweep.families.cells import product
 from sweep.families.declaration import Array, Axes, Role
 from sweep.spec.resolve import Spec
+
+_NOTE_SECONDS = 15
 
 
 def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[dict[str, Any], str]:
@@ -30,6 +33,9 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
     limit = max_n or _limit(search, scenario, sizes(np.ones(1, int)), scanned)
     most_power = 0.0
     bests, seen = [], []
+    # As n grows the worst rate over drift nears 1 − cutoff, so only a small trial could meet a lower cap.
+    hopeless = "drift" in axes and (targets.max_type1 or 1) < 1 - axes["cutoff"][0]
+    next_note = time.monotonic() + _NOTE_SECONDS
     for n in _batches(limit):
         rows = sizes(n)
         every = np.arange(len(rows[scanned]))
@@ -40,7 +46,14 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
         most_power = max(most_power, np.where(search.meets(type1, power)[0], power, 0).max())
         bests.append(search.best_weights(scenario, rows, model.weight[None], type1, power))
         seen.append(n)
-        if _is_settled(search, sizes(np.concatenate(seen)), np.concatenate(bests, axis=1), sizes(n[-1:])):
+        if hopeless and max_n is None and most_power >= targets.power:
+            limit = min(limit, max(10 * int(n[-1]), 200))
+        if time.monotonic() > next_note:
+            note(f"Scanning: {scanned} = {n[-1]:,}, of at most {limit:,}.")
+            next_note = time.monotonic() + _NOTE_SECONDS
+        if n[-1] >= limit or _is_settled(
+            search, sizes(np.concatenate(seen)), np.concatenate(bests, axis=1), sizes(n[-1:])
+        ):
             break
     rows = sizes(np.concatenate(seen))
     chosen = search.choose(scenario, {name: rows[name] for name in (*others, scanned)}, np.concatenate(bests, axis=1))
@@ -66,7 +79,7 @@ def _limit(search: Search, scenario: Axes, smallest: Axes, scanned: str) -> int:
 def _batches(limit: int) -> Iterator[Array]:
     start = 1
     while start <= limit:
-        yield np.arange(start, stop := min(start + min(16 + start // 2, 8192), limit + 1))
+        yield np.arange(start, stop := min(start + min(16 + start // 4, 8192), limit + 1))
         start = stop
 
 

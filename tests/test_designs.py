@@ -1,6 +1,8 @@
 """The search for minimal designs, the curves, and `size`."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -249,6 +251,7 @@ def test_size_with_a_cap_searches_a_hybrids_weight(cli):
     ("flags", "cause"),
     [
         (f"{PAPER} --max-type1 0.001 --max-n 500", "breaks the cap"),
+        (f"{TWO_ARMS} --allocation 2 --weight 0.2 --max-type1 0.01", "1 − cutoff = 0.025"),
         (f"{TWO_ARMS} --n-treated 5 --max-n 300", "The most power"),
         (f"{PAPER} --weight 1 --max-n 50", "No design keeps"),
     ],
@@ -257,3 +260,14 @@ def test_size_says_when_no_n_will_do(cli, flags, cause):
     result = cli("size", flags, "--format json")
     assert json.loads(result.out)[0]["status"] == "none"
     assert cause in result.err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("arguments", "heavy"), [("--help", "numpy"), (f"size {PAPER}", "xarray")])
+def test_quick_commands_leave_heavy_libraries_alone(arguments, heavy):
+    command = [sys.executable, "-X", "importtime", "-m", "analysis", *arguments.split()]
+    imported = {
+        line.split()[-1]
+        for line in subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
+    }
+    assert "typer" in imported and heavy not in imported

@@ -224,6 +224,14 @@ def test_a_large_binary_trial_is_nearly_normal():
     assert ds.mse.item() == approx(0.24 / 100_000, rel=1e-3)
 
 
+@pytest.mark.slow
+def test_a_large_binary_hybrid_is_nearly_a_z_test():
+    error = (0.25 / 50_000 + 0.25 / 100_000) ** 0.5
+    ds = computed(HYBRID_BINARY, n_control=50_000, weight=0, drift=0, theta=[0, -2 * error])
+    assert ds.rejection_rate.values == approx(stats.norm.cdf(np.array([0, 2]) - stats.norm.ppf(0.975)), abs=1e-3)
+    assert 0 < ds.type1_error < 0.001 and ds.power > 0.999
+
+
 def test_elir_is_never_negative_and_never_sets_a_weight_where_it_would_be():
     ess = computed(SINGLE_BINARY, external_mean=0, n_external=30, weight=[0, 0.1, 1]).prior_ess.values
     assert (ess[0], np.isnan(ess[1]), ess[2]) == (0, True, approx(1))

@@ -14,7 +14,7 @@ from sweep.families.outcomes import Binary, Components
 from sweep.stats import beta, beta_hpd, draws, hybrid_binary
 from sweep.stats.single_binary import likely_counts
 
-LARGEST_ARM = 10_000
+LARGEST_ARM = 100_000
 MOST_OUTCOMES = 250_000
 """The most pairs of counts, (n_control + 1)(n_treated + 1), for which intervals are computed."""
 
