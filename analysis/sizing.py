@@ -51,18 +51,16 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
         if time.monotonic() > next_note:
             note(f"Scanning: {scanned} = {n[-1]:,}, of at most {limit:,}.")
             next_note = time.monotonic() + _NOTE_SECONDS
-        if n[-1] >= limit or _is_settled(
-            search, sizes(np.concatenate(seen)), np.concatenate(bests, axis=1), sizes(n[-1:])
-        ):
+        scanned_sizes, best = sizes(np.concatenate(seen)), np.concatenate(bests, axis=1)
+        if n[-1] >= limit or _is_settled(search, scanned_sizes, best, sizes(n[-1:])):
             break
-    rows = sizes(np.concatenate(seen))
-    chosen = search.choose(scenario, {name: rows[name] for name in (*others, scanned)}, np.concatenate(bests, axis=1))
+    chosen = search.choose(scenario, {name: scanned_sizes[name] for name in (*others, scanned)}, best)
     (row,) = as_rows({**scenario, **chosen})
     row["status"] = "none" if STATUSES[row["status"]] == "none" else "found"  # the scan starts at 1: it has no edge
     reach = f"{scanned} from 1 to {seen[-1][-1]:,}"
-    return row, f"Scanned {reach}." if row["status"] == "found" else _why_none(
-        reach, targets, most_power, axes["cutoff"][0]
-    )
+    if row["status"] == "none":
+        return row, _why_none(reach, targets, most_power, axes["cutoff"][0])
+    return row, f"Scanned {reach}."
 
 
 def _limit(search: Search, scenario: Axes, smallest: Axes, scanned: str) -> int:
