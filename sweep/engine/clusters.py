@@ -13,6 +13,13 @@ LOOPBACK = "127.0.0.1"
 JOB_QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
 # Dask's HTTP server cannot be turned off, only kept on loopback.
 _NO_HTTP = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
+# With no dashboard to feed, Dask's monitors only take time from the workers.
+_UNWATCHED = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.admin.system-monitor.gil.enabled": False,
+}
 
 
 @contextmanager
@@ -30,20 +37,23 @@ def _client(cluster_or_address: Any) -> Iterator[Any]:
 
 @contextmanager
 def local(workers: int) -> Iterator[Any]:
+    import dask
     from distributed import LocalCluster
 
-    cluster = LocalCluster(
-        n_workers=workers,
-        threads_per_worker=1,
-        host=LOOPBACK,
-        dashboard_address=f"{LOOPBACK}:0",
-        scheduler_kwargs={"dashboard": False},
-        silence_logs=logging.CRITICAL,
-        memory_limit=0,
+    options = {
+        "host": LOOPBACK,
+        "dashboard_address": f"{LOOPBACK}:0",
+        "scheduler_kwargs": {"dashboard": False},
+        "silence_logs": logging.CRITICAL,
+        "memory_limit": 0,
         # A terminal sends Ctrl-C to the workers too; it is for the client to stop them.
-        preload=["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
-    )
-    with cluster, _client(cluster) as client:
+        "preload": ["import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"],
+    }
+    with (
+        dask.config.set(_UNWATCHED),
+        LocalCluster(n_workers=workers, threads_per_worker=1, **options) as cluster,
+        _client(cluster) as client,
+    ):
         yield client
 
 
