@@ -36,6 +36,8 @@ def service(store, tmp_path_factory):
         assert listening_addresses(process.pid) == {"127.0.0.1"}
         with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
             yield client
+        process.terminate()
+        assert "Traceback" not in process.communicate(timeout=30)[1]
 
 
 def test_stores_are_described(service):

@@ -12,7 +12,7 @@ import panel as pn
 import uvicorn
 from bokeh.settings import settings
 from fastapi import FastAPI
-from fastapi.responses import PlainTextResponse, Response
+from fastapi.responses import JSONResponse, Response
 from panel.io.fastapi import add_applications
 from starlette.websockets import WebSocketState
 
@@ -23,6 +23,8 @@ from analysis.view import View
 from sweep.console import note
 from sweep.engine.folder import folder_at
 from sweep.errors import InputError, SweepError
+
+_PATHS = {"", "stores", "health", "openapi.json", "static", "favicon.ico"}
 
 
 def open_views(stores: Sequence[str]) -> dict[str, View]:
@@ -46,10 +48,6 @@ def _add_explorer(app: FastAPI, views: Mapping[str, View]) -> Any:
     settings.resources = "server"  # no CDN
     before = len(app.router.routes)
     bokeh = add_applications({"/": explorer}, app=app, title="trialsweep", include_cookies=[], include_headers=[])
-    # Panel adds a route that serves files from a module that the request names. The explorer does not need it.
-    app.router.routes[before:] = [
-        route for route in app.router.routes[before:] if "{path:path}" not in getattr(route, "path", "")
-    ]
     for route in app.router.routes[before:]:
         route.include_in_schema = False  # type: ignore[attr-defined]
     app.get("/favicon.ico", include_in_schema=False)(lambda: Response(status_code=204))
@@ -57,9 +55,10 @@ def _add_explorer(app: FastAPI, views: Mapping[str, View]) -> Any:
 
 
 class _Guard:
-    """Keeps other sites' pages out, and ends a closed tab's session; bokeh-fastapi does neither.
+    """Lets through only our own paths and our own pages, whichever version of Panel is behind it.
 
-    A foreign page reaches a loopback service by pointing its own name here, or by a websocket from its own origin.
+    Panel also serves files from a module that a request names, which the explorer does not need. And a foreign
+    page can reach a loopback service by pointing its own name here, or by a websocket from its own origin.
     """
 
     def __init__(self, app: FastAPI, bokeh: Any, names: set[str]) -> None:
@@ -72,9 +71,9 @@ class _Guard:
         return False
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
-        headers = {
-            key: value.decode("latin-1") for key, value in scope.get("headers", ()) if key in (b"host", b"origin")
-        }
+        if scope["type"] == "lifespan":
+            return await self.app(scope, receive, send)
+        headers = {key: value.decode("latin-1") for key, value in scope["headers"] if key in (b"host", b"origin")}
         host = headers.get(b"host", "localhost")
         if scope["type"] == "websocket":
             origin = headers.get(b"origin", host).rpartition("//")[2]
@@ -83,11 +82,20 @@ class _Guard:
             try:
                 return await self.app(scope, receive, send)
             finally:
-                for connection in list(self.bokeh._clients):
-                    if connection._socket._socket.client_state is WebSocketState.DISCONNECTED:
-                        self.bokeh.client_lost(connection)
-        refusal = "This host name is not allowed. Start the service with --allow-host NAME."
-        return await (self.app if self._is_ours(host) else PlainTextResponse(refusal, 400))(scope, receive, send)
+                self._release_closed_tabs()
+        answer: Any = self.app
+        if not self._is_ours(host):
+            answer = JSONResponse({"detail": "This host name is not allowed. Serve with --allow-host NAME."}, 400)
+        elif scope["path"].removeprefix("/").partition("/")[0] not in _PATHS:
+            answer = JSONResponse({"detail": "Not Found"}, 404)
+        return await answer(scope, receive, send)
+
+    def _release_closed_tabs(self) -> None:
+        """Older Panels serve through bokeh-fastapi, which would keep a closed tab's document for ever."""
+        if type(self.bokeh).__name__ == "BokehFastAPI":
+            for connection in list(self.bokeh._clients):
+                if connection._socket._socket.client_state is WebSocketState.DISCONNECTED:
+                    self.bokeh.client_lost(connection)
 
 
 def serve_stores(stores: Sequence[str], host: str, port: int, other_names: Sequence[str]) -> None:
