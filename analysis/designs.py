@@ -48,7 +48,7 @@ def minimal_designs(
 
 
 def warn_of_drift(view: View, targets: Targets) -> None:
-    for caution in view.search(targets).cautions(free_weight=bool(view.open_names(Role.WEIGHT))):
+    for caution in view.cautions(targets):
         warn(caution)
 
 
@@ -79,7 +79,7 @@ def designs_of(view: View, targets: Targets) -> xr.Dataset:
     result = xr.Dataset(
         {name: (dims, array, {"long_name": DESIGN_LABELS.get(name, name)}) for name, array in arrays.items()},
         {name: view.ds[name].variable for name in scenarios},
-        {name: value for name, value in vars(targets).items() if value is not None},
+        targets.given(),
     )
     return result if view.ds["power"].chunks is not None else result.compute()
 

@@ -18,8 +18,9 @@ def look_up(view: View, table: str, at: Mapping[str, Any], targets: Targets, var
     if table == "curves":
         result = curves_of(Design.find(view, at, targets))
     elif table == "designs":
-        warn_of_drift(view.at(at), targets)
-        result = designs_of(view.at(at), targets)
+        chosen = view.at(at)
+        warn_of_drift(chosen, targets)
+        result = designs_of(chosen, targets)
     else:
         result = view.at(at).ds
     for name in variables:

@@ -43,6 +43,9 @@ class Targets:
         rest = dict(keywords)
         return cls(**{field.name: rest.pop(field.name) for field in fields(cls) if field.name in rest}), rest
 
+    def given(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
     def __str__(self) -> str:
         cap = "" if self.max_type1 is None else f", frequentist type I error ≤ {self.max_type1}"
         return f"type I error ≤ {self.alpha}, power ≥ {self.power}{cap}"

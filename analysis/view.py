@@ -91,6 +91,9 @@ class View:
         axes = self.spec.axes
         return Search(self.spec.family, self.spec.settings, targets).over(axes.get("drift"), axes.get("sd"))
 
+    def cautions(self, targets: Targets) -> list[str]:
+        return self.search(targets).cautions(free_weight=bool(self.open_names(Role.WEIGHT)))
+
     def at(self, coordinates: Mapping[str, Any], *roles: Role) -> Self:
         """The slice at these values, each one or a list, matched within rounding and never interpolated."""
         ds, known = self.ds, self.names(*(roles or Role))

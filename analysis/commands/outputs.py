@@ -61,7 +61,7 @@ def export(
     targets = Targets(alpha, power, max_type1, drift_range)
     result = look_up(view, table.value, coordinates(at, more), targets, variable or [])
     about = {name: view.ds.attrs[name] for name in ("title", "spec", "versions")}
-    asked = {} if table is Table.cells else {name: value for name, value in vars(targets).items() if value is not None}
+    asked = {} if table is Table.cells else targets.given()
     files.export(result.drop_attrs(deep=False).assign_attrs(about | asked), output)
     note(f"Wrote {counted(row_count(result), 'row')} of {table.value} to {output}.")
 

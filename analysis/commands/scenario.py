@@ -130,6 +130,7 @@ def size(
     from analysis.sizing import smallest_design
     from sweep.families.declaration import Role
     from sweep.families.hybrid import NO_ROOM
+    from sweep.spec.planning import has_rule
     from sweep.spec.resolve import family_of, resolve
     from sweep.spec.schema import word
 
@@ -152,7 +153,7 @@ def size(
     row, reach = smallest_design(resolved, targets, max_n)
     shown = {name: value for name, value in row.items() if name not in family.names(Role.SCENARIO)}
     print_rows([legible(shown, row.get("sd")) if form is Format.table else row], form)
-    for remark in (reach, *remarks([row], by_rule=resolved.axes["weight"].dtype.kind == "U")):
+    for remark in (reach, *remarks([row], by_rule=has_rule(resolved))):
         note(remark)
 
 

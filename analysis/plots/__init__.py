@@ -15,6 +15,7 @@ import holoviews as hv
 import xarray as xr
 
 from analysis.design import SEARCHED, Design
+from analysis.designs import designs_of
 from analysis.plots import curves, priors, region, sensitivity
 from analysis.plots.priors import forest
 from analysis.targets import Targets
@@ -113,4 +114,5 @@ def feasible_region(ds: xr.Dataset, **at: Any) -> hv.Overlay:
 def required_size(ds: xr.Dataset, **at: Any) -> hv.Overlay:
     """The minimal number of patients across scenarios, beside the number without borrowing."""
     targets, coordinates = Targets.split(at)
-    return region.required_size(View.of(ds).at(coordinates), targets)
+    view = View.of(ds).at(coordinates)
+    return region.required_size(view, targets, designs_of(view, targets))

@@ -7,9 +7,9 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from analysis.design import Design
-from analysis.designs import designs_of
 from analysis.plots import style
 from analysis.tables import columns_of, row_count
 from analysis.targets import Targets
@@ -87,12 +87,11 @@ def _patches(mask: Array, x: Array, y: Array, label: str, colour: str) -> Any:
     return patches.opts(color=colour, line_color=colour, line_width=0.6, show_legend=True)
 
 
-def required_size(view: View, targets: Targets) -> hv.Overlay:
-    """Along the scenario dimension with the most values, with a line for each combination of the others."""
+def required_size(view: View, targets: Targets, best: xr.Dataset) -> hv.Overlay:
+    """The view's `best` designs along its longest scenario dimension, with a line for each mix of the others."""
     dims = sorted(
         view.open_names(Role.SCENARIO), key=lambda name: (view.axis(name).dtype.kind in "if", view.ds[name].size)
     )
-    best = designs_of(view, targets)
     x = dims.pop() if dims else view.names(Role.SCENARIO)[0]
     if row_count(best) > _MOST_LINES * view.ds[x].size:
         raise InputError(f"The plot would have more than {_MOST_LINES} lines. Choose values of: {', '.join(dims)}.")

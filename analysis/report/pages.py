@@ -36,11 +36,8 @@ def report_page(view: View, at: Mapping[str, Any], targets: Targets) -> str:
         for name, values in at.items()
         for value in (values if isinstance(values, list) else [values])
     ]
-    for name, value in vars(targets).items():
-        if value is not None:
-            options.append(
-                f"--{name.replace('_', '-')} {' '.join(map(str, value)) if name == 'drift_range' else value}"
-            )
+    for name, value in targets.given().items():
+        options.append(f"--{name.replace('_', '-')} {' '.join(map(str, value)) if name == 'drift_range' else value}")
     shared = {
         "title": view.ds.attrs.get("title") or "Trial design",
         "family": view.spec.family,
@@ -61,10 +58,7 @@ def _check(view: View, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _cautions(view: View, targets: Targets, rows: list[dict[str, Any]]) -> list[str]:
-    return [
-        *view.search(targets).cautions(free_weight=bool(view.open_names(Role.WEIGHT))),
-        *remarks(rows, has_rule(view.spec)),
-    ]
+    return [*view.cautions(targets), *remarks(rows, has_rule(view.spec))]
 
 
 def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
@@ -76,9 +70,10 @@ def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
             f"The overview would list {row_count(best):,} scenarios, and the limit is {MOST_SCENARIOS:,}. "
             f"Choose values of {', '.join(dims)} with --at."
         )
+    best = best.compute()  # once, for the table and the plot
     rows, plots = rows_of(best), {}
     with suppress(InputError):  # too many lines, or no design at all: the table says it
-        plots["size"] = region.required_size(view, targets)
+        plots["size"] = region.required_size(view, targets, best)
     constants = {name: rows[0][name] for name in view.names(Role.SCENARIO) if name not in dims}
     return page(
         "overview.html",

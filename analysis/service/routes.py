@@ -10,6 +10,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 
 from analysis.service import answers
+from analysis.targets import ALPHA, POWER
 from analysis.view import NotOnGrid, View
 from sweep.errors import InputError, SweepError, suggest
 from sweep.families.declaration import Role
@@ -36,8 +37,8 @@ def _parameters(views: Mapping[str, View], table: str) -> list[dict[str, Any]]:
     }
     if table != "cells":
         described |= {
-            "alpha": ({"type": "number", "default": 0.025}, "the most average type I error"),
-            "power": ({"type": "number", "default": 0.8}, "the least average power"),
+            "alpha": ({"type": "number", "default": ALPHA}, "the most average type I error"),
+            "power": ({"type": "number", "default": POWER}, "the least average power"),
             "max_type1": ({"type": "number"}, "a cap on the frequentist type I error"),
             "drift_range": ({"type": "string"}, "LOW,HIGH: the drift that a hybrid design's cap holds over"),
         }

@@ -7,13 +7,14 @@ import numpy as np
 from sweep.families import families
 from sweep.families.declaration import Array, Axes, Family, Role, Settings
 from sweep.families.model import Model, Results
+from sweep.families.registry import is_rule
 from sweep.families.simulation import Simulation
 
 
 def model_of(family: Family, settings: Settings, rows: Axes, weight: Array) -> Model:
     """The model of these rows; a word for the weight stands for the family's rule."""
     given = {name: rows[name] for name in family.names(Role.SCENARIO, Role.SIZE) if name in rows}
-    return family.model(settings, given, None if weight.dtype.kind in "UO" else weight)
+    return family.model(settings, given, None if is_rule(weight) else weight)
 
 
 def product(values: Axes) -> dict[str, Array]:

@@ -244,5 +244,5 @@ def check(settings: Settings, axes: Axes, *, largest_arm: int) -> None:
         checks.warn_if_reversed(settings, "target_effect", ends["target_effect"], ends["threshold"])
     elif "target_effect" in axes:
         warn("grid.target_effect is not used, because priors.alternative replaces it.")
-    if axes["weight"].dtype.kind == "U" and np.any(treated <= control):
+    if registry.is_rule(axes["weight"]) and np.any(treated <= control):
         warn(NO_ROOM)

@@ -144,7 +144,7 @@ def _check(settings: Settings, axes: Axes) -> None:
         control, treated, _ = HybridBinary.sizes(ends).values()
         _check_outcomes(control.max(), treated.max())
     least = min(checks.low_shapes(settings), default=1.0)
-    if axes["weight"].dtype.kind == "U" and least < 1:
+    if registry.is_rule(axes["weight"]) and least < 1:
         raise InputError(
             f'grid.weight = "ess" needs the prior\'s effective sample size, which is undefined for a beta shape '
             f"below 1, and the prior has {least:.3g}. Give the weight as a number, or use shapes of at least 1."

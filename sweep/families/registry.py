@@ -2,11 +2,16 @@
 
 from dataclasses import replace
 
-from sweep.families.declaration import Parameter, Role, Variable
+from sweep.families.declaration import Array, Parameter, Role, Variable
 
 MAX_PATIENTS = 10_000_000
 ESS_RULE = "ess"
 OUTPUTS = ("operating", "estimation", "intervals")
+
+
+def is_rule(weight: Array) -> bool:
+    """Whether the weight is a word, which stands for the family's rule."""
+    return weight.dtype.kind in "UO"
 
 
 def patients(name: str, long_name: str, role: Role = Role.SIZE) -> Parameter:

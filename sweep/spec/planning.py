@@ -12,6 +12,7 @@ from typing import Any
 from sweep.engine.plan import Plan, Step, choose_layout
 from sweep.families.cells import Calculation
 from sweep.families.declaration import Role, Variable
+from sweep.families.registry import is_rule
 from sweep.spec.resolve import Spec
 from sweep.version import __version__
 
@@ -20,7 +21,7 @@ _SOFTWARE = ("numpy", "scipy", "numba", "xarray", "zarr", "dask")
 
 def has_rule(spec: Spec) -> bool:
     """Whether the weight comes from a rule, and so is a variable."""
-    return spec.axes["weight"].dtype.kind == "U"
+    return is_rule(spec.axes["weight"])
 
 
 def variables(spec: Spec) -> Iterator[Variable]:
