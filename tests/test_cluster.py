@@ -162,6 +162,26 @@ def test_a_write_that_fails_on_a_worker(undisturbed):
     assert_whole(undisturbed)
 
 
+ONE_SLOW_BLOCK_AND_THE_REST_FAIL = """
+import time, sweep, sweep.engine.tasks as tasks
+usual = tasks.Write.__call__
+def call(task):
+    if task.block:
+        raise sweep.SweepError('Failed.')
+    time.sleep(3)
+    return usual(task)
+tasks.Write.__call__ = call
+"""
+
+
+def test_a_failed_run_waits_for_the_blocks_under_way():
+    setup = ONE_SLOW_BLOCK_AND_THE_REST_FAIL
+    with scheduler() as (address, _), worker(address, setup), worker(address, setup):
+        wait_for_workers(address, 2)
+        assert "Failed" in run("--scheduler", address, status=1)
+        assert done() == 1
+
+
 # As on a machine with a disk of its own: the store's path leads to another, empty folder.
 ELSEWHERE = """
 import pathlib, sweep.engine.folder as folder

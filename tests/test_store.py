@@ -1,15 +1,18 @@
 """The store: what it refuses, what it detects, and how it is resumed and repaired."""
 
 import errno
+import itertools
 import json
 import os
 import shutil
 import subprocess
 import sys
+import time
 import zipfile
 from pathlib import Path
 from types import SimpleNamespace
 
+import dask
 import pytest
 import xarray as xr
 
@@ -86,18 +89,15 @@ def test_a_folder_that_is_no_store_is_left_alone(cli, name):
 
 
 def test_a_full_disk_stops_the_run_and_a_rerun_computes_only_the_rest(cli, whole, monkeypatch):
-    encode, calls = tasks._encode, iter(range(20))
+    usual = Path.write_bytes
 
     def write_bytes(path, data):
-        if next(calls, None) is None:
+        if len(list(Path("t.zarr/blocks").glob("[0-9]*"))) >= 2:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         return usual(path, data)
 
-    usual = Path.write_bytes
-    with monkeypatch.context() as patch:
-        patch.setattr(
-            tasks, "_encode", lambda *given: patch.setattr(Path, "write_bytes", write_bytes) or encode(*given)
-        )
+    with monkeypatch.context() as patch, dask.config.set(num_workers=2):
+        patch.setattr(Path, "write_bytes", write_bytes)
         assert "No space left on device. Finished blocks are kept" in cli("run spec.toml -o t.zarr", status=1).err
     done = json.loads(cli("status t.zarr --format json").out)[0]["blocks_done"]
     assert 0 < done < BLOCKS
@@ -107,6 +107,33 @@ def test_a_full_disk_stops_the_run_and_a_rerun_computes_only_the_rest(cli, whole
         analysis.minimal_designs(xr.open_zarr("t.zarr"))
     assert f"computed {BLOCKS - done} blocks" in cli("run spec.toml -o t.zarr").err
     assert contents("t.zarr") == whole
+
+
+def test_a_failed_run_waits_for_the_block_under_way_and_starts_no_other(cli, whole, monkeypatch):
+    usual, turns = tasks.Write.__call__, itertools.count()
+
+    def slow_and_then_failing(task):
+        if next(turns):
+            raise sweep.SweepError("Failed.")
+        time.sleep(0.5)
+        return usual(task)
+
+    monkeypatch.setattr(tasks.Write, "__call__", slow_and_then_failing)
+    with dask.config.set(num_workers=2), pytest.raises(sweep.SweepError, match="Failed"):
+        sweep.run(SPEC, "t.zarr")
+    assert (len(require(folder.folder_at("t.zarr")).recorded()), next(turns)) == (1, 2)
+
+
+def test_a_block_that_outlives_its_run_does_not_bring_a_removed_store_back(whole, monkeypatch):
+    """As after an interrupt in a notebook, where a thread cannot be stopped."""
+    plan = plan_of(resolve(SPEC))
+    late = tasks.Write.of(plan, require(folder.folder_at("s.zarr")).ledger, 0)
+    step = type(plan.steps[0])
+    usual = step.__call__
+    monkeypatch.setattr(step, "__call__", lambda *given: shutil.rmtree("s.zarr", True) or usual(*given))
+    with pytest.raises(sweep.SweepError, match="removed or replaced"):
+        late()
+    assert not Path("s.zarr").exists()
 
 
 def test_the_chunks_of_unfinished_blocks_count_as_room(cli, whole, monkeypatch):

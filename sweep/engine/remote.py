@@ -90,12 +90,15 @@ class Remote:
     def _drive(self, tasks: Iterator[Task], count: int, call: Callable[..., tuple[Any, ...]], done: Done) -> None:
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         flying: dict[Any, int] = {}
+        failures: list[Exception] = []
         threads, looked, waiting = 0, -float("inf"), False
         try:
             while count or flying:
                 if time.monotonic() - looked > 1:
                     threads = sum(self._ask(self.client.nthreads).values())
                     looked = time.monotonic()
+                    if not threads and failures:  # nothing is under way
+                        break
                     if not threads and not waiting:
                         self.note("Waiting for workers to join.")
                     waiting = not threads
@@ -106,10 +109,16 @@ class Remote:
                     future.add_done_callback(finished.put)
                 with suppress(queue.Empty):
                     future = finished.get(timeout=0.5)
-                    done(flying.pop(future), self._result(future))
+                    try:
+                        done(flying.pop(future), self._result(future))
+                    except Exception as error:  # send no more, and wait for what was sent
+                        failures.append(error)
+                        count = 0
         finally:
             for future in flying:
                 future.release()
+        if failures:
+            raise failures[0]
 
     def _result(self, future: Any) -> list[str]:
         from distributed import KilledWorker

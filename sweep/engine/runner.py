@@ -22,7 +22,11 @@ Progress = Callable[[str, int, int], AbstractContextManager[Callable[[int], None
 
 class Executor(Protocol):
     def run(self, folder: Folder, tasks: Iterable[Task], count: int, done: Done) -> None:
-        """Run the tasks, taking only a bounded number from the iterable at a time."""
+        """Run the tasks, taking only a bounded number from the iterable at a time.
+
+        If one fails, those under way finish before its error is raised, so the store has stopped changing by then.
+        An interrupt does not wait.
+        """
 
 
 def cores() -> int:
@@ -37,13 +41,21 @@ class Threads:
     def run(self, folder: Folder, tasks: Iterable[Task], count: int, done: Done) -> None:
         from dask.threaded import get
 
+        failures: list[Exception] = []
+
         def perform(task: Task) -> None:
-            done(1, task())
+            try:
+                if not failures:
+                    done(1, task())
+            except Exception as error:  # Dask would raise it at once, with the other threads still writing
+                failures.append(error)
 
         remaining = iter(tasks)
         while window := list(islice(remaining, 256 * cores())):
             graph = {("block", task.block): (perform, task) for task in window}
             get(graph, list(graph))
+            if failures:
+                raise failures[0]
 
 
 def unseen(phase: str, done: int, total: int) -> AbstractContextManager[Callable[[int], None]]:

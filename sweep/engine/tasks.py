@@ -47,7 +47,9 @@ class Write:
         self.ledger.require_own()
         entries = {}
         for step, cells, numbers, chunk in self.work:
-            for name, values in step(cells).items():
+            results = step(cells)
+            self.ledger.require_own()  # a block can outlive an interrupted run, and with it the store
+            for name, values in results.items():
                 key, data = chunk_key(name, numbers), _encode(values, chunk)
                 self.ledger.folder.write(key, data)
                 entries[key] = records.fingerprint(data)
