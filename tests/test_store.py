@@ -24,7 +24,7 @@ from sweep.engine.store import require
 from sweep.files import to_toml
 from sweep.spec.planning import plan_of
 from sweep.spec.resolve import resolve
-from tests.support import HYBRID_BINARY, ROOT, spec
+from tests.support import HYBRID_BINARY, PROGRAM, ROOT, spec
 
 SPEC = spec(
     n_current={"start": 5, "stop": 44},
@@ -180,6 +180,28 @@ def test_a_run_killed_at_its_first_files_blocks_nothing(cli, whole):
         cli("run spec.toml -o t.zarr")
         assert contents("t.zarr") == whole
         shutil.rmtree("t.zarr")
+
+
+def test_a_run_that_starts_at_the_same_moment_is_not_taken_for_a_foreign_folder(cli, whole, monkeypatch):
+    """The other run's first files appear just before this one lists the folder."""
+    usual = folder.Folder.names
+
+    def names(self, *key):
+        if not Path("t.zarr").exists():
+            shutil.copytree("s.zarr", "t.zarr")
+        return usual(self, *key)
+
+    monkeypatch.setattr(folder.Folder, "names", names)
+    cli("run spec.toml -o t.zarr")
+    assert contents("t.zarr") == whole
+
+
+@pytest.mark.slow
+def test_every_process_writes_the_same_bytes(whole):
+    for seed in "12":
+        command = [*PROGRAM, "run", "spec.toml", "-o", seed]
+        subprocess.run(command, env=os.environ | {"PYTHONHASHSEED": seed}, check=True)
+        assert contents(seed) == whole
 
 
 def test_an_edited_spec_is_damage(cli, whole):

@@ -74,7 +74,7 @@ def skeleton_files(plan: Plan) -> dict[str, bytes]:
         safe_chunks=False,
         write_empty_chunks=True,
     )
-    return {key: data.to_bytes() for key, data in written.items() if key != ".zattrs"}
+    return {key: written[key].to_bytes() for key in sorted(written) if key != ".zattrs"}  # Zarr's order varies
 
 
 @dataclass(frozen=True)

@@ -105,6 +105,8 @@ def _parsed(folder: Folder, key: str) -> dict[str, Any]:
 
 def find(folder: Folder) -> Store | None:
     """The store in a folder; None if nothing is there. Anything else is refused, and left as it is."""
+    # Listed first: if another run begins the store meanwhile, its attributes are there before any other file.
+    occupied = folder.is_file() or any(not name.startswith(PARTIAL) for name in folder.names())
     attrs = _parsed(folder, _ATTRS) or _parsed(folder, _CONSOLIDATED).get("metadata", {}).get(_ATTRS, {})
     version = attrs.get("format_version")
     if isinstance(version, int) and version > FORMAT_VERSION:
@@ -115,7 +117,7 @@ def find(folder: Folder) -> Store | None:
     if version == FORMAT_VERSION and {"spec", "identity"} <= attrs.keys():
         with suppress(ValueError, TypeError, KeyError):
             return Store(folder, attrs, Layout.from_json(attrs["layout"]))
-    if folder.is_file() or any(not name.startswith(PARTIAL) for name in folder.names()):
+    if occupied:
         raise InputError(
             f"{folder.label} exists and is not a trialsweep store. Nothing was changed; name another path."
         )
