@@ -119,17 +119,23 @@ def boundaries(control: Array, split: int, treatment: Array, setting: Array, wei
 def _joint(tables: tuple, treated: Array, control: Array, boundary: Array) -> Array:
     """P(δ > λ and r_T ≤ c[r_C]) for each boundary, given each component's prior predictive probabilities."""
     nodes, density, term, first_tails = tables
-    result = np.zeros(len(boundary))
-    for i in range(len(boundary)):
-        tails, summed, r_t = first_tails.copy(), np.zeros(nodes.shape[1]), 0
-        for r_c in range(len(control)):
-            while r_t <= boundary[i, r_c]:
-                if r_t:
-                    _add_responder(tails, nodes, term[r_t - 1])
-                _add_tails(summed, tails, treated[r_t], 1.0)
-                r_t += 1
-            for k in range(control.shape[1]):
-                result[i] += control[r_c, k] * _integral(nodes, density[r_c, k], summed)
+    tails, summed = first_tails.copy(), np.zeros(nodes.shape[1])
+    result, passed = np.zeros(len(boundary)), np.zeros(len(boundary), np.int64)
+    value, known = np.zeros(len(control)), np.full(len(control), -1)  # for each r_C, with r_T up to `known`
+    for r_t in range(len(treated)):
+        _add_tails(summed, tails, treated[r_t], 1.0)
+        for i in range(len(boundary)):
+            while passed[i] < len(control) and boundary[i, passed[i]] <= r_t:
+                r_c, passed[i] = passed[i], passed[i] + 1
+                if boundary[i, r_c] < 0:
+                    continue
+                if known[r_c] != r_t:  # boundaries run close together, and share most of their points
+                    known[r_c], value[r_c] = r_t, 0.0
+                    for k in range(control.shape[1]):
+                        value[r_c] += control[r_c, k] * _integral(nodes, density[r_c, k], summed)
+                result[i] += value[r_c]
+        if r_t + 1 < len(treated):
+            _add_responder(tails, nodes, term[r_t])
     return result
 
 
@@ -146,9 +152,9 @@ def average_rates(boundary: Array, setting: Array, control: Array, treated: Arra
         )
     mass_c, mass_t, tables = _tables(control, treated, n_control, n_treated, threshold)
     everything = np.full((1, boundary.shape[1]), int(n_treated))
-    distinct, which = np.unique(np.vstack([boundary, everything]), axis=0, return_inverse=True)
     chance_t = np.exp(mass_t + beta.log_choose(n_treated)[:, None])
-    joint = _joint(tables, chance_t, np.exp(mass_c + beta.log_choose(n_control)[:, None]), distinct)[which.ravel()]
+    chance_c = np.exp(mass_c + beta.log_choose(n_control)[:, None])
+    joint = _joint(tables, chance_t, chance_c, np.vstack([boundary, everything]))
     return joint[:-1] / (joint[-1] if joint[-1] > 1e-100 else np.nan)
 
 
@@ -172,15 +178,19 @@ def _rates(boundary: Array, choose_c: Array, choose_t: Array, control: Array, tr
     result = np.empty(control.shape)
     chance_c = np.empty(len(choose_c))
     chance_t = np.empty(len(choose_t))
-    for i in range(len(boundary)):
-        for p in range(control.shape[1]):
-            whole = _fill_binomial(chance_c, choose_c, control[i, p])
-            whole *= _fill_binomial(chance_t, choose_t, treated[i, p])
-            rate, below, r_t = 0.0, 0.0, 0
+    fewer, whole = np.zeros(len(choose_t) + 1), 1.0  # P(r_T < r)
+    for p in range(control.shape[1]):
+        for i in range(len(boundary)):
+            if i == 0 or control[i, p] != control[i - 1, p] or treated[i, p] != treated[i - 1, p]:
+                whole = _fill_binomial(chance_c, choose_c, control[i, p])
+                whole *= _fill_binomial(chance_t, choose_t, treated[i, p])
+                below = 0.0
+                for r_t in range(len(chance_t)):
+                    below += chance_t[r_t]
+                    fewer[r_t + 1] = below
+            rate = 0.0
             for r_c in range(len(chance_c)):
-                while r_t <= boundary[i, r_c]:
-                    below, r_t = below + chance_t[r_t], r_t + 1
-                rate += chance_c[r_c] * below
+                rate += chance_c[r_c] * fewer[boundary[i, r_c] + 1]
             result[i, p] = min(rate / whole, 1.0)
     return result
 
