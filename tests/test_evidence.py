@@ -9,7 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 from pytest import approx
-from scipy import special, stats
+from scipy import signal, special, stats
 
 import analysis
 import sweep
@@ -255,8 +255,8 @@ def test_a_doubtful_table_is_refused_by_row(tmp_path, text, message):
         analysis.map_prior(table(tmp_path, text))
 
 
-def analyzed(cli, flags):
-    return json.loads(cli("analyze", flags, "--format json").out)[0]
+def analyzed(cli, *flags):
+    return json.loads(cli("analyze", *flags, "--format json").out)[0]
 
 
 def test_tipmaps_tipping_points(cli):
@@ -290,6 +290,26 @@ def test_a_normal_hybrid_trial(cli):
     )
     assert (row["hpd_lower"], row["hpd_upper"]) == approx(definitions.normal_hull(*difference), abs=1e-4)
     assert row["rejects_at"] == "lower weights"
+
+
+@pytest.mark.parametrize("mirrored", [False, True])
+@pytest.mark.parametrize(("n_control", "control", "treated"), [(50_000, 5, 2), (20_000, 6, 0), (2_000, 0, 40)])
+def test_the_interval_of_a_trial_with_rare_events(cli, n_control, control, treated, mirrored):
+    x = (np.arange(400_000) + 0.5) * 2e-8
+    posteriors = (
+        definitions.beta_posterior([(0.5, 11, 99_991), (0.5, 1, 1)], n_control, control),
+        definitions.beta_posterior([(1, 1, 1)], 100_000, treated),
+    )
+    density_c, density_t = (definitions.beta_pdf(posterior, x) for posterior in posteriors)
+    ends = definitions.hull(np.arange(1 - len(x), len(x)) * 2e-8, signal.fftconvolve(density_t, density_c[::-1]))
+    rate, sign = (0.9999, -1) if mirrored else (0.0001, 1)
+    counts = (n_control - control, 100_000 - treated) if mirrored else (control, treated)
+    row = analyzed(
+        cli,
+        f"--design hybrid --endpoint binary --better lower --external-mean {rate} --n-external 100000 --weight 0.5",
+        f"--n-control {n_control} --n-treated 100000 --observed-control {counts[0]} --observed-treated {counts[1]}",
+    )
+    assert [row["hpd_lower"], row["hpd_upper"]] == approx(sorted(sign * np.array(ends)), abs=1e-7)
 
 
 @pytest.mark.parametrize("responders", [0, 9, 20])

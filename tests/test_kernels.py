@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from pytest import approx
 from scipy import integrate, special, stats
 
+import sweep
 from sweep.stats import special as on_lanes
 from sweep.stats.hpd import hulls_at
 from sweep.stats.lanes import WIDTH, load, store
@@ -235,15 +236,12 @@ def test_a_large_binary_hybrid_is_nearly_a_z_test():
 def test_elir_is_never_negative_and_never_sets_a_weight_where_it_would_be():
     ess = computed(SINGLE_BINARY, external_mean=0, n_external=30, weight=[0, 0.1, 1]).prior_ess.values
     assert (ess[0], np.isnan(ess[1]), ess[2]) == (0, True, approx(1))
-    chosen = computed(
-        HYBRID_BINARY,
-        external_mean=0,
-        n_external=30,
-        target_effect=0.3,
-        better="higher",
-        weight="ess",
-        n_control=[1, 10],
-        allocation=1,
-        theta=None,
-    )
-    assert (chosen.prior_ess >= 0).all()
+    with pytest.raises(sweep.InputError, match="far too low at 1"):
+        computed(HYBRID_BINARY, external_mean=0, target_effect=0.3, better="higher", weight="ess", theta=None)
+
+
+@given(st.floats(1.0001, 3), st.floats(1.0001, 300), st.just((1, 1)) | st.tuples(*[st.floats(1.0001, 50)] * 2))
+def test_elir_has_no_missing_value_where_the_rule_may_use_it(a, b, vague):
+    priors = {"informative": {"a": a, "b": b}, "vague": {"a": vague[0], "b": vague[1]}}
+    ds = computed(SINGLE_BINARY, priors=priors, weight=[0, 0.001, 0.01, 0.1, 0.5, 0.9, 0.999, 1], theta=None)
+    assert (ds.prior_ess >= 0).all()

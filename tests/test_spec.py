@@ -83,6 +83,8 @@ HUGE = {"start": 1, "stop": 1_000_000}
         (spec(HYBRID_BINARY, target_effect=-0.5), "grid.target_effect"),
         (spec(HYBRID_BINARY, n_control=600, outputs=["intervals"]), "Leave the intervals out"),
         (spec(HYBRID_BINARY, weight="ess", priors={"vague": {"a": 0.5, "b": 0.5}}), "undefined for a beta shape"),
+        (spec(HYBRID_BINARY, weight="ess", external_mean=[0.5, 1], drift=0), "far too low at 1"),
+        (spec(HYBRID_BINARY, weight="ess", priors={"vague": {"a": 9, "b": 1}}), "far too low at 1"),
     ],
 )
 def test_a_bad_spec_is_refused_and_writes_nothing(bad, message, tmp_path, monkeypatch):

@@ -88,20 +88,21 @@ def check_rate(what: str, rate: Array | float, remedy: str, *, strict: bool = Fa
         raise InputError(f"{what} is {first(rate, outside):.6g}, but a rate must be {bounds}. {remedy}")
 
 
-def low_shapes(settings: Settings) -> list[float]:
+def least_shape(settings: Settings, axes: Axes) -> float:
+    """The analysis prior's least beta shape. Beta(1, 1) is harmless, and does not count."""
     parts = (part for key in ("informative", "vague") for part in settings.priors.get(key, []))
-    return [min(part["a"], part["b"]) for part in parts if part["weight"] > 0 and (part["a"], part["b"]) != (1, 1)]
-
-
-def check_beta_ess(settings: Settings, axes: Axes) -> None:
-    shapes = low_shapes(settings)
+    shapes = [min(part["a"], part["b"]) for part in parts if part["weight"] > 0 and (part["a"], part["b"]) != (1, 1)]
     if "external_mean" in axes:
         ends = corners(axes)
         rate = ends["external_mean"]
         shapes.append(1 + float((np.minimum(rate, 1 - rate) * ends["n_external"]).min()))
-    if shapes and min(shapes) < 1.1:
+    return min(shapes, default=np.inf)
+
+
+def check_beta_ess(settings: Settings, axes: Axes) -> None:
+    if (least := least_shape(settings, axes)) < 1.1:
         warn(
-            f"The prior has a beta shape of {min(shapes):.3g}. Its effective sample size (ELIR) is undefined "
-            "below shape 1 and fragile near 1, where it can be negative. prior_ess is NaN wherever it is "
-            "undefined or negative, and no weight is chosen from such a value."
+            f"The prior has a beta shape of {least:.3g}. Its effective sample size (ELIR) is undefined below shape 1 "
+            "and fragile near 1, where it can be negative; prior_ess is then missing. At exactly 1, as with no "
+            "responders or all, it understates the prior: Beta(1, 201) counts as one patient."
         )

@@ -91,7 +91,7 @@ class Hybrid(Model):
         for index, prior in enumerate(distinct):
             ess = self.outcome.ess(prior[None].copy(), self.split, _RULE_WEIGHTS[None].copy())[0]
             rows = which.ravel() == index
-            least_from_here = np.minimum.accumulate(np.where(np.isnan(ess), np.inf, ess)[::-1])[::-1]
+            least_from_here = np.minimum.accumulate(ess[::-1])[::-1]
             below = np.searchsorted(least_from_here, limit[rows] * (1 - 1e-12))  # an ESS at the limit is not below it
             result[rows, 0] = _RULE_WEIGHTS[np.maximum(below - 1, 0)]
         return result
@@ -170,7 +170,7 @@ class Hybrid(Model):
         control = self.outcome.standard(self.rows["external_mean"]) if "external_mean" in self.rows else self.centre
 
         def has_power(n_control: Array) -> Array:
-            n_treated = self.rows["n_treated"] if "n_treated" in self.rows else self.rows["allocation"] * n_control
+            n_treated = self.sizes({**self.rows, "n_control": n_control})["n_treated"]
 
             def error(control: Array, effect: Array) -> Array:
                 return np.sqrt(spread(control) ** 2 / n_control + spread(control + effect) ** 2 / n_treated)

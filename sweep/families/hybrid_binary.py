@@ -105,10 +105,8 @@ class HybridBinary(hybrid.Hybrid):
         pairs, which = np.unique(np.stack(data), axis=1, return_inverse=True)
         (counts_c, c), (counts_t, t) = (np.unique(counts, return_inverse=True) for counts in pairs)
         posterior, control, treated = self.posteriors(r, (counts_c, counts_t))
-        bins = beta_hpd.bins_for(self.setting[r, :2].max())
-        binned_c = beta_hpd.binned(posterior.mixed(self.weight[r, i]), control[0], control[1], bins)
-        binned_t = beta_hpd.binned(treated[0], treated[1], treated[2], bins)
-        return beta_hpd.difference_hulls(binned_c, binned_t, c, t)[:, which.ravel()]
+        control = np.stack([posterior.mixed(self.weight[r, i]), *control])
+        return beta_hpd.difference_hulls(control, treated, c, t, self.setting[r, :2].max())[:, which.ravel()]
 
     def effect_log_density(self, key: str, effect: Array) -> Array:
         x = (np.arange(4000) + 0.5) / 4000
@@ -143,11 +141,12 @@ def _check(settings: Settings, axes: Axes) -> None:
     if "intervals" in settings.outputs:
         control, treated, _ = HybridBinary.sizes(ends).values()
         _check_outcomes(control.max(), treated.max())
-    least = min(checks.low_shapes(settings), default=1.0)
-    if registry.is_rule(axes["weight"]) and least < 1:
+    # With every shape above 1, ELIR is continuous and never negative, so the rule meets no missing value.
+    if registry.is_rule(axes["weight"]) and (least := checks.least_shape(settings, axes)) <= 1:
         raise InputError(
-            f'grid.weight = "ess" needs the prior\'s effective sample size, which is undefined for a beta shape '
-            f"below 1, and the prior has {least:.3g}. Give the weight as a number, or use shapes of at least 1."
+            'grid.weight = "ess" needs the prior\'s effective sample size, which is undefined for a beta shape below 1 '
+            f"and far too low at 1 (as when external_mean is 0 or 1), and the prior has {least:.3g}. Give the weight "
+            "as a number, or search it under a cap on the type I error (--max-type1)."
         )
 
 

@@ -9,6 +9,8 @@ from sweep.stats import beta
 from sweep.stats.hpd import LEVEL
 from sweep.stats.jit import Array, inlined, kernel
 
+_NEGLIGIBLE = 1e-8
+
 
 @inlined
 def _above(x: Array, f: Array, cumulative: Array, level: float) -> tuple[float, float, float]:
@@ -64,27 +66,46 @@ def mixture_hulls(shares: Array, a: Array, b: Array) -> Array:
     return _hulls(x, shares @ density, shares @ special.betainc(a, b, x))
 
 
-def binned(shares: Array, a: Array, b: Array, bins: int) -> Array:
-    """The mass (M, bins) that M mixtures (M, K) put in equal bins of (0, 1)."""
-    cumulative = special.betainc(a[..., None], b[..., None], np.linspace(0, 1, bins + 1))
-    return np.diff((shares[..., None] * cumulative).sum(axis=1))
+def _binned(mixtures: Array, edges: Array) -> Array:
+    """The mass (M, bins) that mixtures (3, M, K) put between the edges."""
+    shares, a, b = mixtures[..., None]
+    return np.diff((shares * special.betainc(a, b, edges)).sum(axis=1))
 
 
-def bins_for(n: float) -> int:
-    """Enough bins to hold the ends to about 1e-4 when the smaller arm's posterior rests on n patients."""
-    return fft.next_fast_len(int(min(max(2048, 100 * math.sqrt(n), 10 * n), 8192)), real=True)
+def _reach(mixtures: Array) -> tuple[float, float]:
+    """The rates beyond which no component of mixtures (3, M, K) has more than a negligible mass."""
+    shares, a, b = mixtures[:, mixtures[0] > _NEGLIGIBLE]
+    tail = _NEGLIGIBLE / np.maximum(shares, 2 * _NEGLIGIBLE)
+    return special.betaincinv(a, b, tail).min(), 1 - special.betaincinv(b, a, tail).min()
 
 
-def difference_hulls(control: Array, treated: Array, which_control: Array, which_treated: Array) -> Array:
-    """The ends (2, M) of θ_T − θ_C for M pairs of rows of binned masses, by convolution."""
-    bins = control.shape[1]
-    x = np.arange(-bins, bins + 1) / bins
-    spectra_c = fft.rfft(control[:, ::-1], 2 * bins)
-    spectra_t = fft.rfft(treated, 2 * bins)
+def _bins(control: Array, treated: Array, n: float) -> tuple[int, int, list[int]]:
+    """How many equal bins span (0, 1), how many of them each arm is given, and the first of each arm's.
+
+    Many outcomes share bins that depend on the design alone, and hold the ends to about 1e-4. A single outcome,
+    as of a finished trial, gets finer ones where its posteriors lie: with rare events 1e-4 is the whole interval.
+    """
+    if control.shape[1] > 1 or treated.shape[1] > 1:
+        count = fft.next_fast_len(int(min(max(2048, 100 * math.sqrt(n), 10 * n), 8192)), real=True)
+        return count, count, [0, 0]
+    count, reaches = 2**16, [_reach(control), _reach(treated)]
+    in_all = max(int((count - 1) / max(high - low for low, high in reaches)), count)
+    return in_all, count, [min(int(low * in_all), in_all - count) for low, _ in reaches]
+
+
+def difference_hulls(control: Array, treated: Array, which_control: Array, which_treated: Array, n: float) -> Array:
+    """The ends (2, M) of θ_T − θ_C for M pairs of rows of mixtures (3, rows, K), by convolution.
+
+    The larger arm has n patients.
+    """
+    in_all, bins, (first_c, first_t) = _bins(control, treated, n)
+    x = (first_t - first_c + np.arange(-bins, bins + 1)) / in_all
+    spectra_c = fft.rfft(_binned(control, (first_c + np.arange(bins + 1)) / in_all)[:, ::-1], 2 * bins)
+    spectra_t = fft.rfft(_binned(treated, (first_t + np.arange(bins + 1)) / in_all), 2 * bins)
     result = np.empty((2, len(which_control)))
     for start in range(0, len(which_control), 64):
         pairs = slice(start, start + 64)
         mass = fft.irfft(spectra_c[which_control[pairs]] * spectra_t[which_treated[pairs]], 2 * bins)
         mass = np.pad(np.maximum(mass, 0.0), [(0, 0), (1, 0)])
-        result[:, pairs] = _hulls(x, mass * bins, mass.cumsum(axis=1) - mass / 2)
+        result[:, pairs] = _hulls(x, mass * in_all, mass.cumsum(axis=1) - mass / 2)
     return result
