@@ -40,11 +40,13 @@ class Design:
 
     @classmethod
     def find(cls, view: View, at: Mapping[str, Any], targets: Targets) -> Self:
+        view.require_labelled_curves()
         at = dict(at)
         claimed = at.pop("weight", None) if has_rule(view.spec) else None
         own = {name: at.pop(name) for name in view.names(*SEARCHED) if name in at}
         scenario = view.at(at).single(Role.SCENARIO)
         chosen = scenario.at(own)
+        narrowed = chosen.selection(*SEARCHED)
         best: dict[str, Any] = {"status": "named"}
         if chosen.open_names(*SEARCHED):
             warn_of_drift(chosen, targets)
@@ -56,8 +58,9 @@ class Design:
             if best["status"] == "edge" and not own:
                 warn("The grid's smallest size meets the targets, so a smaller trial may too.")
             chosen = chosen.at({name: best[name] for name in chosen.names(*SEARCHED)})
-        status = "narrowed" if own and best["status"] != "named" else best["status"]
-        design = cls(scenario, chosen.single(*SEARCHED), targets, status, None if own else best.get("n_stable"))
+        if narrowed and best["status"] != "named":
+            best = {"status": "narrowed"}
+        design = cls(scenario, chosen.single(*SEARCHED), targets, best["status"], best.get("n_stable"))
         if claimed not in (None, "ess") and abs(to_number("weight", claimed) - design.weight) > 1e-12:
             raise NotOnGrid(
                 f'weight = {claimed} is not on the grid: the "ess" rule gives {design.weight:g} there.',

@@ -50,17 +50,14 @@ class Search:
     def cautions(self, *, free_weight: bool) -> list[str]:
         if "drift" not in self.family.names(Role.TRUTH):
             return []
-        if self.targets.max_type1 is None:
-            return [_FULL_BORROWING] * free_weight
-        ends = self.targets.drift_range
-        lower = self.settings.better == "lower"
-        if ends is None or (ends[0] < 0 if lower else ends[1] > 0):
-            return []
-        return [
-            f"The cap holds only for drift from {ends[0]:g} to {ends[1]:g}, but it is "
-            f"{'negative' if lower else 'positive'} "
-            "drift that inflates the type I error. Widen drift_range (--drift-range)."
-        ]
+        found = [_FULL_BORROWING] * (free_weight and self.targets.max_type1 is None)
+        ends, lower = self.targets.drift_range, self.settings.better == "lower"
+        if ends is not None and (ends[0] >= 0 if lower else ends[1] <= 0):
+            found.append(
+                f"The worst type I error is taken only over drift from {ends[0]:g} to {ends[1]:g}, but it is "
+                f"{'negative' if lower else 'positive'} drift that inflates it. Widen drift_range (--drift-range)."
+            )
+        return found
 
     def model(self, scenarios: Axes, s: Array, sizes: Axes, n: Array, weight: Array) -> Model:
         rows = {name: values[s] for name, values in scenarios.items()} | {
@@ -135,7 +132,7 @@ class Search:
         result |= {"weight": weight, "type1_error": type1, "power": power}
         result |= {name: values[:, 0] for name, values in model.costs(self.targets.drift_range).items()}
         if model.outcome.discrete:
-            result["n_stable"] = self._stable(sizes, works, n)
+            result["n_stable"] = self.stable(sizes, works, n)
         result = {name: np.where(found, values, np.nan) for name, values in result.items()}
         usual = model.without_borrowing(self.targets.alpha, self.targets.power)
         # With no design and a choice of allocations, there is no one allocation to compare at.
@@ -154,7 +151,7 @@ class Search:
             edge |= smallest[n] | (works & smallest & (below < least)).any(axis=1)
         return edge
 
-    def _stable(self, sizes: Axes, works: Array, n: Array) -> Array:
+    def stable(self, sizes: Axes, works: Array, n: Array) -> Array:
         """The patients from which every larger size works, with the other size entries as chosen."""
         totals, alike = self.totals(sizes), np.ones(works.shape, bool)
         for values in list(sizes.values())[:-1]:
@@ -192,6 +189,6 @@ def remarks(rows: Sequence[Mapping[str, Any]], by_rule: bool) -> Iterator[str]:
             "frequentist type I error, or cap it."
         )
     if any(row.get("n_stable", 0) is None for row in found):
-        yield "A missing n_stable means that the largest size on the grid does not meet the targets."
+        yield "A missing n_stable means that some of the largest sizes examined do not meet the targets."
     if by_rule and any(row["n_treated"] <= row["n_control"] for row in found):
         yield NO_ROOM

@@ -33,8 +33,8 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
     limit = max_n or _limit(search, scenario, sizes(np.ones(1, int)), scanned)
     most_power = 0.0
     bests, seen = [], []
-    # As n grows the worst rate over drift nears 1 − cutoff, so only a small trial could meet a lower cap.
-    hopeless = "drift" in axes and (targets.max_type1 or 1) < 1 - axes["cutoff"][0]
+    # As both arms grow the worst rate over drift nears 1 − cutoff, so a large trial has no room under such a cap.
+    hopeless = "allocation" in axes and round((targets.max_type1 or 1) + axes["cutoff"][0], 12) <= 1
     next_note = time.monotonic() + _NOTE_SECONDS
     for n in _batches(limit):
         rows = sizes(n)
@@ -57,6 +57,8 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
     chosen = search.choose(scenario, {name: scanned_sizes[name] for name in (*others, scanned)}, best)
     (row,) = as_rows({**scenario, **chosen})
     row["status"] = "none" if STATUSES[row["status"]] == "none" else "found"  # the scan starts at 1: it has no edge
+    if max_n is None and 2 * (row.get("n_stable") or 0) > search.totals(scanned_sizes).max():
+        row["n_stable"] = None  # too near the end of the scan to be trusted
     reach = f"{scanned} from 1 to {seen[-1][-1]:,}"
     if row["status"] == "none":
         return row, _why_none(reach, targets, most_power, axes["cutoff"][0])
@@ -82,17 +84,25 @@ def _batches(limit: int) -> Iterator[Array]:
 
 
 def _is_settled(search: Search, sizes: Axes, best: Array, last: Axes) -> bool:
-    """Whether no larger n can have fewer patients. Binary power saw-tooths, so that scan goes twice as far."""
-    least = np.where(np.isnan(best[0, :, 0]), np.inf, search.totals(sizes)).min()
-    return bool(search.totals(last).min() >= (2 * least + 20 if search.family.model.kind.discrete else least))
+    """Whether no larger n can have fewer patients.
+
+    Binary power saw-tooths, so that scan goes on to twice n_stable, or gives that up at ten times the answer.
+    """
+    works = ~np.isnan(best[..., 0])
+    totals = np.where(works[0], search.totals(sizes), np.inf)
+    enough = totals.min()
+    if search.family.model.kind.discrete:
+        stable = search.stable(sizes, works, totals.argmin(axis=0, keepdims=True))[0]
+        enough = np.fmin(2 * stable + 20, 10 * enough + 100)
+    return bool(search.totals(last).min() >= enough)
 
 
 def _why_none(reach: str, targets: Targets, most_power: float, cutoff: float) -> str:
     if most_power >= targets.power:
         cause = (
-            "Every design with enough power breaks the cap; "
-            f"as n grows, the frequentist rate nears 1 − cutoff = {1 - cutoff:.3g}. "
-            "Raise the cutoff or the cap, or allow a lower weight."
+            "Every one with enough power breaks the cap; "
+            f"as the trial grows, the frequentist rate nears 1 − cutoff = {1 - cutoff:.3g}. "
+            "Raise the cutoff or the cap, allow a lower weight, or scan further with --max-n."
         )
     elif most_power > 0:
         cause = (

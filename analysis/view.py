@@ -15,6 +15,7 @@ from analysis.search import Search
 from analysis.targets import Targets
 from sweep.errors import InputError, quietly, suggest
 from sweep.families.declaration import Array, Role
+from sweep.families.hybrid import NO_ROOM
 from sweep.files import untypeset
 from sweep.spec.planning import has_rule
 from sweep.spec.resolve import Spec, resolve
@@ -37,6 +38,10 @@ class NoDesign(NotOnGrid):
 def _spec(text: str) -> Spec:
     with quietly():
         return resolve(json.loads(text))
+
+
+def _lost(name: str) -> InputError:
+    return InputError(f"ds has lost its coordinate {name}. Select without drop=True, and keep its variables.")
 
 
 @dataclass(frozen=True)
@@ -62,9 +67,7 @@ class View:
                 raise InputError('ds has lost weight, which the "ess" rule makes a variable. Keep it in the selection.')
             if name not in ds.variables:
                 if values.size > 1 and name not in spec.family.names(Role.TRUTH):
-                    raise InputError(
-                        f"ds has lost its coordinate {name}. Select without drop=True, and keep its variables."
-                    )
+                    raise _lost(name)
                 ds = ds.assign_coords({name: values.flat[0]}) if values.size == 1 else ds
         return cls(ds, spec)
 
@@ -82,6 +85,18 @@ class View:
     def require_rates(self) -> None:
         if not {"type1_error", "power"} <= self.ds.data_vars.keys():
             raise InputError('The dataset lacks type1_error and power. Run a spec whose outputs include "operating".')
+
+    def require_labelled_curves(self) -> None:
+        """theta and drift may be missing only together with every variable that runs along them."""
+        kept = [variable for variable in self.spec.family.variables if variable.name in self.ds.data_vars]
+        for name in self.spec.family.names(Role.TRUTH):
+            if name in self.spec.axes and name not in self.ds.coords and any(name not in v.ignores for v in kept):
+                raise _lost(name)
+
+    def selection(self, *roles: Role) -> dict[str, list[Any]]:
+        """The coordinates in these roles that hold only some of the sweep's values."""
+        held = {name: np.unique(self.axis(name)) for name in self.names(*roles)}
+        return {name: values.tolist() for name, values in held.items() if values.size < self.spec.axes[name].size}
 
     def long_name(self, name: str) -> str:
         return next(parameter.long_name for parameter in self.spec.family.parameters if parameter.name == name)
@@ -141,13 +156,23 @@ class View:
 
     def recompute(self, outputs: list[str], **entries: Any) -> xr.Dataset:
         """Exact values, lazily, over this view's coordinates with some replaced; None drops an entry."""
+        with quietly():
+            return sweep.evaluate(self._document(outputs, entries))
+
+    def warnings(self) -> list[str]:
+        """What a sweep of just these scenarios would warn of, such as a direction that may be reversed."""
+        first = {name: self.axis(name)[0].item() for name in self.names(Role.SIZE, Role.WEIGHT, Role.TRUTH)}
+        with quietly() as held:
+            resolve(self._document(["operating"], first))
+        return [message for message in held if message != NO_ROOM]  # that one is about sizes
+
+    def _document(self, outputs: list[str], entries: Mapping[str, Any]) -> dict[str, Any]:
         document = {key: value for key, value in self.spec.document.items() if key not in ("chunks", "draws", "seed")}
         grid = {"weight": document["grid"]["weight"]} | {
             name: self.ds[name].values.tolist() for name in self.names(*Role)
         }
-        grid = {name: value for name, value in (grid | entries).items() if value is not None}
-        with quietly():
-            return sweep.evaluate({**document, "engine": "exact", "outputs": outputs, "grid": grid})
+        grid = {name: value for name, value in {**grid, **entries}.items() if value is not None}
+        return {**document, "engine": "exact", "outputs": outputs, "grid": grid}
 
 
 def to_number(name: str, value: Any) -> float:

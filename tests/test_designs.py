@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -14,6 +15,7 @@ from scipy import optimize, stats
 
 import analysis
 import sweep
+from sweep.files import to_toml
 from tests.support import HYBRID, HYBRID_BINARY, SINGLE, SINGLE_BINARY, computed, spec
 
 WEIGHTS = {"start": 0, "stop": 1, "step": 0.05}
@@ -117,7 +119,17 @@ def test_the_worst_drift_is_located_precisely(family, bounds):
 def test_a_slice_at_one_drift_still_shows_the_worst(store):
     ds = sweep.open_store(store("hybrid")).sel(n_external=50, drift=0)
     assert float(analysis.minimal_designs(ds).frequentist_type1_error) > 0.115
-    assert float(analysis.minimal_designs(ds, drift_range=(0, 0)).frequentist_type1_error) == approx(0.0120, abs=5e-5)
+    with pytest.warns(sweep.SweepWarning, match="negative drift"):
+        undrifted = analysis.minimal_designs(ds, drift_range=(0, 0))
+    assert float(undrifted.frequentist_type1_error) == approx(0.0120, abs=5e-5)
+
+
+@pytest.mark.parametrize("lost", [{"drift": -0.5}, {"theta": 0}])
+def test_curves_that_have_lost_their_labels_are_refused(store, lost):
+    ds = sweep.open_store(store("hybrid")).sel(n_external=200, **lost).drop_vars(list(lost))
+    with pytest.raises(sweep.InputError, match=f"lost its coordinate {next(iter(lost))}"):
+        analysis.estimation_curves(ds, n_control=26)
+    assert analysis.minimal_designs(ds).n_control == 27
 
 
 def test_a_cap_over_a_harmless_or_impossible_drift_is_not_silent():
@@ -141,6 +153,15 @@ def test_without_borrowing_keeps_the_number_treated():
     ds = computed(HYBRID, allocation=None, n_treated=[120], n_control=range(1, 40))
     assert analysis.minimal_designs(ds).n_control_frequentist == np.ceil(1 / ((0.6 / 2.801585) ** 2 - 1 / 120))
     assert np.isnan(analysis.minimal_designs(computed(HYBRID, allocation=None, n_treated=20)).n_frequentist)
+
+
+@pytest.mark.parametrize(("allocation", "effect"), [(1.5, -1), (0.5, -0.6), (0.1, -1)])
+def test_without_borrowing_counts_the_treated_as_rounded_up(allocation, effect):
+    control = np.arange(1, 500)
+    treated = np.ceil(np.round(allocation * control, 9))
+    enough = stats.norm.cdf(-effect / np.sqrt(1 / control + 1 / treated) - stats.norm.ppf(0.975)) >= 0.8
+    best = analysis.minimal_designs(computed(HYBRID, allocation=allocation, target_effect=effect))
+    assert best.n_frequentist == (control + treated)[enough][0]
 
 
 def test_a_critical_value_far_from_0_keeps_its_digits(cli):
@@ -238,6 +259,34 @@ def test_size_finds_what_a_sweep_finds(cli, store, flags, name, at):
 def test_size_needs_no_range(cli):
     found = row(cli, "size --better higher --external-mean 0.01 --n-external 1000000 --sd 1 --weight 0")
     assert 70_000 < found["n_current"] < 90_000
+
+
+@pytest.mark.parametrize(("rate", "threshold", "stable"), [(0.5, 0.1, 50), (0.3, 0.05, 112)])
+def test_size_scans_on_until_n_stable_holds(cli, rate, threshold, stable):
+    flags = f"--endpoint binary --better higher --external-mean {rate} --n-external 40 --threshold {threshold}"
+    ds = computed(
+        SINGLE_BINARY,
+        better="higher",
+        external_mean=rate,
+        threshold=threshold,
+        theta=threshold,
+        n_current=range(1, 400),
+        weight=np.arange(101) / 100,
+        outputs=["operating"],
+    )
+    works = ((ds.type1_error <= 0.025) & (ds.power >= 0.8) & (ds.rejection_rate <= 0.05)).any("weight")
+    assert row(cli, "size", flags, "--max-type1 0.05")["n_stable"] == ds.n_current[~works][-1] + 1 == stable
+
+
+def test_size_scans_on_under_a_cap_when_only_the_controls_grow(cli):
+    changes = {"n_external": 100, "allocation": None, "n_treated": 60, "weight": 0.9, "drift": None, "theta": None}
+    changes |= {"priors": {"treatment": {"mean": 0, "sd": 0.5}}, "outputs": ["operating"]}
+    Path("spec.toml").write_text(to_toml(spec(HYBRID, **changes)))
+    swept = computed(HYBRID, **changes, n_control=range(700, 900))
+    best = analysis.minimal_designs(swept, max_type1=0.025, drift_range=(-0.5, 0))
+    assert (
+        row(cli, "size --spec spec.toml --max-type1 0.025 --drift-range -0.5 0")["n_control"] == best.n_control == 793
+    )
 
 
 def test_size_with_a_cap_searches_a_hybrids_weight(cli):

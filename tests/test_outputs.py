@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import re
+from pathlib import Path
 
 import holoviews as hv
 import numpy as np
@@ -128,6 +129,24 @@ def test_the_report_flags_a_named_design_and_a_wrong_value(tmp_path):
     ds = computed(**SWEEPS[SINGLE])
     analysis.write_report(ds.assign(power=ds.power * 0.9), tmp_path / "r.html", n_current=12, weight=0.5)
     assert "does not meet the targets" in (text := text_of(tmp_path / "r.html")) and "Do not use this report" in text
+
+
+def test_the_report_of_a_slice_says_so_and_its_command_reproduces_it(cli, store):
+    ds = sweep.open_store(store("lupus")).sel({"method": "modified"}).sel(weight=slice(0, 0.1))
+    analysis.write_report(ds, "slice.html")
+    assert "n = 23, weight 0.10. It has the fewest patients among the designs selected" in text_of(Path("slice.html"))
+    options = re.search(r"-o report.html (.*)</pre>", Path("slice.html").read_text())[1]
+    cli("report", store("lupus"), "-o again.html", options)
+    assert text_of(Path("again.html")) == text_of(Path("slice.html"))
+    cli("report", store("lupus"), "-o overview.html --at weight=0.1")
+    assert "fewest patients among the designs selected" in text_of(Path("overview.html"))
+
+
+def test_the_report_repeats_the_warnings_of_its_own_scenario(tmp_path):
+    ds = computed(SINGLE_BINARY, external_mean=[0, 0.2])
+    for rate in (0, 0.2):
+        analysis.write_report(ds, tmp_path / "r.html", external_mean=rate)
+        assert ("understates the prior" in text_of(tmp_path / "r.html")) == (rate == 0)
 
 
 READERS = {

@@ -9,7 +9,7 @@ from typing import Any
 
 from analysis import verification
 from analysis.curves import curves_of
-from analysis.design import Design
+from analysis.design import SEARCHED, Design
 from analysis.designs import designs_of, warn_of_drift
 from analysis.labels import legible
 from analysis.plots import curves, priors, region, sensitivity
@@ -31,11 +31,7 @@ _DRAWS, _FEWEST_THETAS = 200_000, 6
 
 def report_page(view: View, at: Mapping[str, Any], targets: Targets) -> str:
     chosen = view.at({name: value for name, value in at.items() if name != "weight" or not has_rule(view.spec)})
-    options = [
-        f"--at {name}={value}"
-        for name, values in at.items()
-        for value in (values if isinstance(values, list) else [values])
-    ]
+    options = [f"--at {name}={value}" for name, values in chosen.selection(*Role).items() for value in values]
     for name, value in targets.given().items():
         options.append(f"--{name.replace('_', '-')} {' '.join(map(str, value)) if name == 'drift_range' else value}")
     shared = {
@@ -58,7 +54,7 @@ def _check(view: View, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _cautions(view: View, targets: Targets, rows: list[dict[str, Any]]) -> list[str]:
-    return [*view.cautions(targets), *remarks(rows, has_rule(view.spec))]
+    return [*view.warnings(), *view.cautions(targets), *remarks(rows, has_rule(view.spec))]
 
 
 def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
@@ -81,6 +77,7 @@ def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
         rows=rows,
         dims=dims,
         constants=constants,
+        narrowed=view.selection(*SEARCHED),
         better=view.spec.settings.better,
         checks=_check(view, rows),
         cautions=_cautions(view, targets, rows),
