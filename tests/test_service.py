@@ -179,6 +179,24 @@ def test_the_explorer_keeps_text_as_text_and_says_what_it_cannot_show(service, p
     expect(page.get_by_text("No design on this grid")).to_be_visible()
 
 
+def test_the_explorer_never_shows_an_answer_to_another_question(store, page):
+    with running([*PROGRAM, "serve", store("lupus"), "--port", 0], stderr=PIPE) as process:
+        address = re.search(r"http://\S+", process.stderr.readline())[0]
+        page.goto(f"{address}?method=modified&max-type1=0.05&external_mean=-20")
+        for caution in ("max-type1 is not a coordinate", "Nearest: -38.8", "n = 17, weight 0.45."):
+            expect(page.get_by_text(caution)).to_be_visible()
+        entries = page.evaluate("history.length")
+        page.get_by_label("Power at least").fill("0,9")
+        page.keyboard.press("Enter")
+        expect(page.get_by_text("'0,9' is not a number")).to_be_visible()
+        expect(page).to_have_url(re.compile("power=0%2C9"))
+        assert page.evaluate("history.length") == entries
+        process.terminate()
+        expect(page.get_by_role("alert")).to_contain_text("connection to the server was lost")
+        page.goto("about:blank")
+    page.errors[:] = [error for error in page.errors if not re.search("websocket|connect", error, re.IGNORECASE)]
+
+
 @pytest.mark.parametrize(
     ("name", "at", "figures"), [("paper", PAPER, 10), ("paper", {}, 1), ("hybrid", {"n_external": 50}, 12)]
 )

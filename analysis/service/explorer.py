@@ -7,6 +7,8 @@ from typing import Any
 from urllib.parse import urlencode
 
 import panel as pn
+from bokeh.io import curdoc
+from bokeh.models import CustomJS
 
 from analysis.design import Design
 from analysis.plots import region
@@ -20,9 +22,23 @@ from sweep.families.declaration import Role
 _PLOTS = ("region", "rejection", "mean", "bias", "drift")
 _BUTTON = ".bk-btn { background: #0072b2 !important; margin-top: 8px; } .bk-btn a { color: white !important; }"
 _TARGETS = {
-    "alpha": ("Average type I error at most", ALPHA, 0.005),
-    "power": ("Power at least", POWER, 0.05),
-    "max_type1": ("Cap on the frequentist type I error", None, 0.005),
+    "alpha": ("Average type I error at most (alpha)", str(ALPHA)),
+    "power": ("Power at least", str(POWER)),
+    "max_type1": ("Frequentist type I error at most (max_type1)", ""),
+}
+_PAGE_SCRIPTS = {
+    # The page is built from its URL only once, so Back must never leave the two apart.
+    "document_ready": """
+        history.pushState = history.replaceState
+        addEventListener("popstate", () => location.reload())
+    """,
+    "connection_lost": """
+        const notice = document.createElement("p")
+        notice.textContent = "The connection to the server was lost. Start it again, and reload this page."
+        notice.setAttribute("role", "alert")
+        document.body.replaceChildren(notice)
+    """,
+    "client_reconnected": "location.reload()",
 }
 
 
@@ -38,10 +54,8 @@ class Explorer:
             label="Store", options=list(views), value=name if name in views else next(iter(views))
         )
         self.targets = {
-            key: pn.widgets.FloatInput(
-                label=label, value=self._number(query, key, usual), step=step, placeholder="none"
-            )
-            for key, (label, usual, step) in _TARGETS.items()
+            key: pn.widgets.TextInput(label=label, value=query.get(key, usual), placeholder=usual or "no cap")
+            for key, (label, usual) in _TARGETS.items()
         }
         self.scenario = dict[str, Any]()
         self.choices = pn.Column(margin=0)
@@ -61,6 +75,8 @@ class Explorer:
 
     def layout(self) -> Any:
         pn.state.onload(self._show)
+        for event, code in _PAGE_SCRIPTS.items():
+            curdoc().js_on_event(event, CustomJS(code=code))
         controls = pn.Column(
             self.store,
             self.choices,
@@ -75,21 +91,15 @@ class Explorer:
     def view(self) -> View:
         return self.views[self.store.value]
 
-    def _number(self, query: Mapping[str, str], key: str, usual: float | None) -> float | None:
-        try:
-            return to_number(key, query[key]) if key in query else usual
-        except InputError as error:
-            self.ignored.append(f"The link was not followed: {error}")
-            return usual
-
     def _offer_scenarios(self, query: Mapping[str, str]) -> None:
-        view, self.scenario = self.view, {}
-        for name in view.open_names(Role.SCENARIO):
+        view = chosen = self.view
+        for name, value in query.items():
             try:
-                chosen = view.at({name: query[name]}) if name in query else view
+                chosen = chosen if name in ("store", *_TARGETS) else chosen.at({name: value}, Role.SCENARIO)
             except InputError as error:
-                self.ignored.append(f"The link was not followed: {error}")
-                chosen = view
+                self.ignored.append(f"Part of the link was not followed: {error}")
+        self.scenario = {}
+        for name in view.open_names(Role.SCENARIO):
             options = [str(value) for value in view.axis(name)]
             self.scenario[name] = pn.widgets.Select(
                 label=view.long_name(name).capitalize(), options=options, value=str(chosen.axis(name)[0])
@@ -97,9 +107,10 @@ class Explorer:
             self.scenario[name].param.watch(self._change, "value")
         self.choices[:] = list(self.scenario.values())
 
-    def _selection(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        at, targets = ({name: w.value for name, w in widgets.items()} for widgets in (self.scenario, self.targets))
-        return at, targets
+    def _selection(self) -> tuple[dict[str, str], dict[str, str]]:
+        """The scenario, and the targets as typed. An empty one has its default."""
+        at = {name: widget.value for name, widget in self.scenario.items()}
+        return at, {name: text for name, widget in self.targets.items() if (text := str(widget.value).strip())}
 
     async def _change_store(self, event: Any) -> None:
         self._offer_scenarios({})
@@ -112,7 +123,7 @@ class Explorer:
     async def _show(self) -> None:
         (at, targets), turn = self._selection(), self.turn + 1
         self.turn, self.summary.loading, self.download.disabled = turn, True, True
-        given = {"store": self.store.value, **at, **{key: value for key, value in targets.items() if value is not None}}
+        given = {"store": self.store.value, **at, **targets}
         if pn.state.location is not None:
             pn.state.location.search = f"?{urlencode(given)}"
         # In a thread, so that lookups are answered meanwhile.
@@ -127,14 +138,18 @@ class Explorer:
     async def _report(self) -> io.BytesIO:
         at, targets = self._selection()
         with quietly():
-            return io.BytesIO((await asyncio.to_thread(report_page, self.view, at, Targets(**targets))).encode())
+            return io.BytesIO((await asyncio.to_thread(report_page, self.view, at, _targets(targets))).encode())
+
+
+def _targets(typed: Mapping[str, str]) -> Targets:
+    return Targets.split({name: to_number(name, text) for name, text in typed.items()})[0]
 
 
 def _explore(view: View, at: dict[str, Any], asked: dict[str, Any]) -> tuple[dict[str, Any], list[str], list[Any]]:
     """The design's facts, what stands in their way, and the plots."""
     try:
         with quietly():
-            targets = Targets(**asked)
+            targets = _targets(asked)
             try:
                 design = Design.find(view, at, targets)
             except NoDesign as error:
