@@ -52,9 +52,8 @@ class Design:
             warn_of_drift(chosen, targets)
             (best,) = rows_of(designs_of(chosen, targets))
             if best["status"] == "none":
-                raise NoDesign(
-                    f"No design on this grid has {targets}. Widen the grid, relax a target, or name a design."
-                )
+                remedy = 'Sweep a range of weights in place of "ess"' if has_rule(view.spec) else "Name a design"
+                raise NoDesign(f"No design on this grid has {targets}. {remedy}, widen the grid, or relax a target.")
             if best["status"] == "edge" and not own:
                 warn("The grid's smallest size meets the targets, so a smaller trial may too.")
             chosen = chosen.at({name: best[name] for name in chosen.names(*SEARCHED)})

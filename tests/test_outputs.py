@@ -92,6 +92,13 @@ def test_sampling_priors_are_densities_in_the_outcomes_unit(store):
     assert (null["theta"].min(), alternative["theta"].max()) == approx((-14.5, -14.5))
 
 
+def test_a_hybrids_curves_show_its_worst_drifts(store):
+    ds = sweep.open_store(store("hybrid")).sel(n_external=50)
+    drawn = np.concatenate([curve.dimension_values(1) for curve in plots.bias(ds) if curve.label.startswith("drift")])
+    stored = ds.bias.sel(n_control=26).values
+    assert (drawn.min(), drawn.max()) == (stored.min(), stored.max()) and drawn.max() > 0.14
+
+
 def text_of(path):
     return " ".join(re.sub(r"<(script|style).*?</\1>|<[^>]+>", "", path.read_text(), flags=re.DOTALL).split())
 

@@ -2,7 +2,8 @@
 
 The keywords are coordinates, which choose the scenario and may name a design, and the targets of
 `minimal_designs`: `alpha`, `power`, `max_type1` and `drift_range`. Where no design is named, the minimal one is
-drawn. The curves against the true effect draw every method that is left open, and a hybrid design at a few drifts.
+drawn. The curves against the true effect draw every method that is left open. Of more than five drifts they
+draw the one nearest 0, and those that raise and lower the curve most.
 
 >>> import sweep
 >>> type(feasible_region(sweep.evaluate("lupus"), method="modified", power=0.9)).__name__

@@ -7,6 +7,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from analysis.curves import curves_of
 from analysis.design import Design
@@ -22,15 +23,29 @@ def named(design: Design, designs: Sequence[Design]) -> str:
     return f"{design.view.axis('method')[0]}: {design}" if len(designs) > 1 else str(design)
 
 
-def _series(designs: Sequence[Design], *outputs: str) -> style.Series:
+def _telling_drifts(values: xr.DataArray) -> list[int]:
+    """The places of the drift nearest 0, and of those that raise and lower the values most.
+
+    The ends of the range would flatter the design: there the prior has mostly stopped borrowing.
+    """
+    least = int(np.abs(values["drift"].values).argmin())
+    change = (
+        (values - values.isel(drift=least, drop=True)).transpose("drift", ...).values.reshape(values["drift"].size, -1)
+    )
+    return list(dict.fromkeys([least, int(change.max(axis=1).argmax()), int(change.min(axis=1).argmin())]))
+
+
+def _series(designs: Sequence[Design], y: str, *outputs: str) -> style.Series:
     """A table for each design; for a hybrid one, for each of a few drifts."""
     series = []
     for design in designs:
-        if "drift" in design.view.ds.coords and len(drift := design.view.axis("drift")) > _MOST_DRIFTS:
-            design = design.at({"drift": [drift[np.abs(drift).argmin()], drift.min(), drift.max()]})
-        table = pd.DataFrame(columns_of(curves_of(design, outputs)))
-        if "intervals" in outputs and "coverage" not in table:
+        curves = curves_of(design, outputs)
+        if "intervals" in outputs and "coverage" not in curves:
             raise InputError("This design is too large for HPD intervals. Plot its bias or its MSE instead.")
+        if curves.sizes.get("drift", 1) > _MOST_DRIFTS:
+            curves = curves.compute()
+            curves = curves.isel(drift=_telling_drifts(curves[y]))
+        table = pd.DataFrame(columns_of(curves))
         if "drift" in table:
             series += [(f"drift {drift:g}", part) for drift, part in table.groupby("drift", sort=False)]
         else:
@@ -50,7 +65,7 @@ def _span(series: style.Series) -> list[float]:
 
 
 def rejection_curves(designs: Sequence[Design]) -> hv.Overlay:
-    series = _series(designs, "operating")
+    series = _series(designs, "rejection_rate", "operating")
     targets = designs[0].targets
     layers = [
         *style.lines(series, "theta", "rejection_rate"),
@@ -61,7 +76,7 @@ def rejection_curves(designs: Sequence[Design]) -> hv.Overlay:
 
 
 def posterior_mean(designs: Sequence[Design]) -> hv.Overlay:
-    series = _series(designs, "estimation", "intervals")
+    series = _series(designs, "posterior_mean", "estimation", "intervals")
     bands = [
         table.sort_values("theta").hvplot.area(
             x="theta", y="hpd_lower", y2="hpd_upper", color=colour, alpha=0.15, line_alpha=0, hover=False
@@ -77,17 +92,17 @@ def posterior_mean(designs: Sequence[Design]) -> hv.Overlay:
 
 
 def bias(designs: Sequence[Design]) -> hv.Overlay:
-    series = _series(designs, "estimation")
+    series = _series(designs, "bias", "estimation")
     layers = [*style.lines(series, "theta", "bias"), style.level(0, "no bias", _span(series))]
     return _figure(designs, layers, "Bias", "Bias of the posterior mean")
 
 
 def mse(designs: Sequence[Design]) -> hv.Overlay:
-    layers = style.lines(_series(designs, "estimation"), "theta", "mse")
+    layers = style.lines(_series(designs, "mse", "estimation"), "theta", "mse")
     return _figure(designs, layers, "Mean squared error", "MSE of the posterior mean", ylim=(0, None))
 
 
 def coverage(designs: Sequence[Design]) -> hv.Overlay:
-    series = _series(designs, "intervals")
+    series = _series(designs, "coverage", "intervals")
     layers = [*style.lines(series, "theta", "coverage"), style.level(0.95, "nominal 0.95", _span(series))]
     return _figure(designs, layers, "Coverage", "Coverage of the 95% HPD interval")
