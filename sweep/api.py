@@ -32,11 +32,13 @@ def run(spec: Source, store: Location, client: Any = None) -> xr.Dataset:
     `store` is a local path or an `s3://` URL. If it already holds this spec, its blocks are checked, and only
     the missing and damaged ones are computed. Anything else at that path is refused and left as it is.
 
-    The work runs on Dask's threads, or on the workers of `client`, a `distributed.Client`.
+    The work runs on Dask's threads, or on the workers of `client`, a `distributed.Client`. A long run
+    shows its progress on standard error.
     """
     if client is not None and not hasattr(client, "nthreads"):
         raise InputError(f"client = {client!r} must be a distributed.Client. Make one with Client(address).")
-    runner.complete(plan_of(resolve(spec)), folder_at(store), runner.Threads() if client is None else Remote(client))
+    executor = runner.Threads() if client is None else Remote(client)
+    runner.complete(plan_of(resolve(spec)), folder_at(store), executor)
     return open_store(store)
 
 

@@ -62,7 +62,7 @@ def run(
     start = time.monotonic()
     try:
         with _executor(workers, scheduler, cluster) as executor:
-            computed, faults = runner.complete(plan, folder_at(output), executor, progress.show)
+            computed, faults = runner.complete(plan, folder_at(output), executor)
     except KeyboardInterrupt:
         raise SweepError(
             f"Interrupted. Finished blocks are kept in {output}: run the same command again to resume."
@@ -106,11 +106,11 @@ def _executor(workers: int | None, scheduler: str | None, cluster: Path | None) 
 
     with ExitStack() as stack:
         if workers is not None:
-            yield Remote(stack.enter_context(clusters.local(workers)), note)
+            yield Remote(stack.enter_context(clusters.local(workers)))
         elif scheduler is not None:
-            yield Remote(stack.enter_context(clusters.joined(scheduler)), note)
+            yield Remote(stack.enter_context(clusters.joined(scheduler)))
         elif cluster is not None:
-            yield Remote(stack.enter_context(clusters.job_queue(read_toml(cluster))), note)
+            yield Remote(stack.enter_context(clusters.job_queue(read_toml(cluster))))
         else:
             yield Threads()
 
@@ -125,7 +125,7 @@ def check_store(location: str) -> None:
     from sweep.engine.folder import folder_at
 
     found = store.require(folder_at(location))
-    if faults := found.skeleton_faults() + runner.check(found, runner.Threads(), progress.show):
+    if faults := found.skeleton_faults() + runner.check(found, runner.Threads()):
         raise found.damage(_listed(faults))
     found.require_complete()
 

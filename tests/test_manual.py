@@ -108,5 +108,8 @@ def test_a_notebook_runs(path, tmp_path):
     book = nbformat.read(path, as_version=4)
     nbclient.NotebookClient(book, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in book.cells for output in cell.get("outputs", [])]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    notes = "".join(output.text for output in outputs if output.get("name") == "stderr").splitlines()
+    assert [line for line in notes if not re.fullmatch(r"computing: .* blocks, .* left", line)] == []
+    loader = "".join(output.get("data", {}).get("application/javascript", "") for output in outputs)
+    assert "Bokeh" in loader and not re.search(r"https://cdn\.bokeh\.org/bokeh/release/bokeh-\d", loader)
     assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs)

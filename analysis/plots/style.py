@@ -5,8 +5,10 @@ from itertools import cycle
 from typing import Any
 
 import holoviews as hv
-import hvplot.pandas  # noqa: F401 (loads the Bokeh backend)
 import pandas as pd
+
+hv.extension.inline = True  # else a notebook's plots stay blank, with no error, wherever a CDN is out of reach
+import hvplot.pandas  # noqa: E402, F401 (loads the Bokeh backend)
 
 BLUE = "#0072B2"
 VERMILION = "#D55E00"

@@ -1,6 +1,5 @@
 """Run tasks on a distributed cluster, whose workers may join, leave and die."""
 
-import logging
 import pickle
 import queue
 import time
@@ -9,14 +8,13 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
 
+from sweep.console import note
 from sweep.engine import records
 from sweep.engine.folder import PARTIAL, Folder
 from sweep.engine.runner import Done
 from sweep.engine.tasks import Task
 from sweep.errors import SweepError
 from sweep.version import build
-
-_LOG = logging.getLogger(__name__)
 
 TASK_SECONDS = 1.0
 """Blocks are sent in batches of about this much work, since each task costs the scheduler milliseconds."""
@@ -56,8 +54,8 @@ def _perform(folder: Folder, token: str, batch: list[Task]) -> list[str] | str:
 
 
 class Remote:
-    def __init__(self, client: Any, note: Callable[[str], None] = _LOG.info) -> None:
-        self.client, self.note = client, note
+    def __init__(self, client: Any) -> None:
+        self.client = client
 
     def run(self, folder: Folder, tasks: Iterable[Task], count: int, done: Done) -> None:
         # Only a worker that sees this very store, and not a copy at the same path, can read the token.
@@ -100,7 +98,7 @@ class Remote:
                     if not threads and failures:  # nothing is under way
                         break
                     if not threads and not waiting:
-                        self.note("Waiting for workers to join.")
+                        note("Waiting for workers to join.")
                     waiting = not threads
                 while count and len(flying) < 2 * threads + 2:
                     batch = _batch(tasks, max(count // (4 * max(threads, 1)), 1))

@@ -2,11 +2,11 @@
 
 import time
 from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from itertools import islice
 from typing import Protocol
 
+from sweep import progress
 from sweep.engine import records, store
 from sweep.engine.folder import PARTIAL, Folder
 from sweep.engine.plan import Plan
@@ -15,9 +15,6 @@ from sweep.errors import InputError, SweepError
 
 Done = Callable[[int, list[str]], None]
 """Hears how many more tasks have finished, and the faults that they found."""
-
-Progress = Callable[[str, int, int], AbstractContextManager[Callable[[int], None]]]
-"""Given a phase's name, the blocks done and the blocks in all, it yields a function that counts more."""
 
 
 class Executor(Protocol):
@@ -58,10 +55,6 @@ class Threads:
                 raise failures[0]
 
 
-def unseen(phase: str, done: int, total: int) -> AbstractContextManager[Callable[[int], None]]:
-    return nullcontext(lambda count: None)
-
-
 def human_bytes(count: float) -> str:
     power = min(max(len(f"{count:.0f}") - 1, 0) // 3, 5)
     return f"{count / 1000**power:.3g} {['B', 'kB', 'MB', 'GB', 'TB', 'PB'][power]}"
@@ -79,11 +72,11 @@ def preflight(plan: Plan, folder: Folder) -> float:
     return 1.0 if found is None else 1 - len(found.recorded()) / found.layout.blocks
 
 
-def check(found: store.Store, executor: Executor, progress: Progress, *, forget: bool = False) -> list[str]:
+def check(found: store.Store, executor: Executor, *, forget: bool = False) -> list[str]:
     """The faults in the recorded blocks."""
     blocks, faults = sorted(found.recorded()), []
     if blocks:
-        with progress("checking", 0, len(blocks)) as advance:
+        with progress.show("checking", 0, len(blocks)) as advance:
 
             def done(count: int, more: list[str]) -> None:
                 faults.extend(more)
@@ -93,7 +86,7 @@ def check(found: store.Store, executor: Executor, progress: Progress, *, forget:
     return sorted(faults)
 
 
-def complete(plan: Plan, folder: Folder, executor: Executor, progress: Progress = unseen) -> tuple[int, list[str]]:
+def complete(plan: Plan, folder: Folder, executor: Executor) -> tuple[int, list[str]]:
     """Returns how many blocks were computed, and the faults that were repaired.
 
     A second run at the same time is harmless: both write the same bytes, and a file appears whole or not at all.
@@ -109,12 +102,12 @@ def complete(plan: Plan, folder: Folder, executor: Executor, progress: Progress 
         from sweep.engine.datasets import skeleton_files
 
         found.write_skeleton(skeleton_files(plan))
-    faults = (faults if found.recorded() else []) + check(found, executor, progress, forget=True)
+    faults = (faults if found.recorded() else []) + check(found, executor, forget=True)
     finished = found.recorded()
     if len(finished) < total:
         found.mark(store.UNFINISHED)
         tasks = (Write.of(plan, found.ledger, block) for block in range(total) if block not in finished)
-        with progress("computing", len(finished), total) as advance:
+        with progress.show("computing", len(finished), total) as advance:
             try:
                 executor.run(folder, tasks, total - len(finished), lambda count, _: advance(count))
             except InputError:  # running again would not help
