@@ -14,6 +14,7 @@ from sweep.stats.jit import Array, inlined, kernel, part
 from sweep.stats.lanes import WIDTH, any_of, get, larger, load, put, splat, store, where
 from sweep.stats.modes import HINT, HINTS, find_inflections, knots_by_lane, present, workspace
 from sweep.stats.special import exp, gauss_legendre, ndtr, scalar_ndtr
+from sweep.stats.tables import with_room
 
 _REACH, _WIDEST = 4.9, 0.5  # in standard errors
 _TOLERANCE = 1e-5
@@ -23,17 +24,6 @@ _Y, _LOWER, _UPPER, _LOWER_Y, _UPPER_Y, _ENDS, _HINT = range(7)
 # A piece is a row: where it lies, then a cubic on [0, 1] and its exact last value, in pairs for the two ends.
 _START, _WIDTH = range(2)
 _FIRST, _LINEAR, _SQUARE, _CUBE, _LAST = range(2, 12, 2)
-
-
-@part
-def _with_room(table: Array, rows: int) -> Array:
-    if rows <= len(table):
-        return table
-    bigger = np.empty((2 * rows, table.shape[1]))
-    for row in range(len(table)):
-        for field in range(table.shape[1]):
-            bigger[row, field] = table[row, field]
-    return bigger
 
 
 @part
@@ -125,7 +115,7 @@ def _trace(
     for centre in centres:
         first = math.floor(centre / step - _REACH / _WIDEST)
         last = math.ceil(centre / step + _REACH / _WIDEST)
-        points = _with_room(points, count + last - first + 1)
+        points = with_room(points, count + last - first + 1)
         for index in range(max(first, done + 1), last + 1):
             for field in range(points.shape[1]):
                 points[count, field] = index * step if field == _Y else np.nan
@@ -135,7 +125,7 @@ def _trace(
     pieces = np.empty((256, _LAST + 2))
     accepted = 0
     while True:
-        rough, pieces = pending[:0], _with_room(pieces, accepted + len(pending))
+        rough, pieces = pending[:0], with_room(pieces, accepted + len(pending))
         for i, (a, b) in enumerate(pending):
             before, left = pending[max(i - 1, 0)]
             right, after = pending[min(i + 1, len(pending) - 1)]
@@ -150,7 +140,7 @@ def _trace(
         spare = math.ceil(len(rough) / WIDTH) * WIDTH  # lanes cost the same full or empty
         solved = count
         pending = pending[:0]
-        points = _with_room(points, count + spare)
+        points = with_room(points, count + spare)
         for i, (a, b) in enumerate(rough):
             cuts = (spare + i) // len(rough)
             for cut in range(cuts):

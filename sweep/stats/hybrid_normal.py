@@ -26,6 +26,7 @@ from sweep.stats.special import (
     normal_tails,
     scalar_log_ndtr,
 )
+from sweep.stats.tables import with_room
 
 
 def _lobatto() -> tuple[Array, Array, Array]:
@@ -123,8 +124,7 @@ def _trace(terms: Array, split: int, w: float, treatment: Array, setting: Array,
         while depth:
             depth -= 1
             start, size = pending[depth, 0], pending[depth, 1]
-            if rows == len(curve):
-                curve = _grown(curve)
+            curve = with_room(curve, rows + 2)
             y = start + size * load(_NODES, 0)
             c = _boundary(control, treatment, setting, work, y)
             put(curve, rows, y)
@@ -141,14 +141,6 @@ def _trace(terms: Array, split: int, w: float, treatment: Array, setting: Array,
             else:
                 rows += 2
     return curve[:rows]
-
-
-@part
-def _grown(table: Array) -> Array:
-    bigger = np.empty((2 * len(table), WIDTH))
-    for row in range(len(table)):
-        put(bigger, row, get(table, row))
-    return bigger
 
 
 @inlined
