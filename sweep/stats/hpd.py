@@ -86,9 +86,9 @@ def _cross(family: Array, work: Array, branch: int, level: Lanes, moved: Lanes, 
         inverse = 1.0 / larger(f, 1e-200)
         slope = f_x * inverse
         # A miss must be small beside the gap to the nearer end, and beside the slope: a shoulder is flat for long.
-        unit = sign / larger(smaller(smaller(gap, 1.0), 0.03 * abs(slope) * inverse), 1e-7)
+        close = 5e-3 * larger(smaller(smaller(gap, 1.0), 0.03 * abs(slope) * inverse), 1e-7)
         x, low, high, last, searching = newton_step(
-            x, unit * (log(f) - level), unit * slope, low, high, last, searching, 5e-3, 1e-13
+            x, sign * (log(f) - level), sign * slope, low, high, last, searching, close, 1e-13
         )
         result = where(open_lanes, cumulative + (f + 0.5 * f_x * (x - at)) * (x - at), result)
         put(work[CROSS], branch, where(open_lanes, x, get(work[CROSS], branch)))

@@ -11,9 +11,9 @@ import numpy as np
 
 from sweep.stats.hpd import solve_hull
 from sweep.stats.jit import Array, inlined, kernel, part
-from sweep.stats.lanes import WIDTH, any_of, get, larger, load, put, splat, store, where
+from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, store, where
 from sweep.stats.modes import HINT, HINTS, find_inflections, knots_by_lane, present, workspace
-from sweep.stats.special import exp, gauss_legendre, ndtr, scalar_ndtr
+from sweep.stats.special import exp, gauss_legendre, ndtr
 from sweep.stats.tables import with_room
 
 _REACH, _WIDEST = 4.9, 0.5  # in standard errors
@@ -73,32 +73,33 @@ def _fit(
     width, inverse_error, fits = b[_Y] - a[_Y], 1 / error, True
     left, right = _comparable(before, a, width), _comparable(b, after, width)
     piece[_START], piece[_WIDTH] = a[_Y], width
-    for p in range(0, len(centres), WIDTH):
-        z = larger(abs(load(centres, p) - (a[_Y] + width / 2)) - width / 2, 0.0) * inverse_error
-        mass = exp(-0.5 * z * z) * (width * inverse_error)
-        for end in range(2):
-            start, rise = a[_LOWER + end], b[_LOWER + end] - a[_LOWER + end]
-            first, second = a[_LOWER_Y + end] * width, b[_LOWER_Y + end] * width
-            scale = max(abs(rise), abs(first), abs(second), 1e-300)
-            own = _misfit(a, b, end)
-            # A piece's own misfit can vanish by chance; its neighbours' then do not.
-            beside = max(left * _misfit(before, a, end), right * _misfit(b, after, end))
-            misfit = max(own, min(beside / 2, 0.05 * scale))
-            misfit *= 0.02 + 5 * misfit / scale  # that is the third order; the cubic's own error is of the fourth
-            if (own >= 0.03 * scale) | (abs(second - first) >= scale) | (a[_ENDS] != b[_ENDS]):
-                # A line cannot overshoot. Even across a jump its error is then at most 1.6 times the tolerance.
-                misfit = max(abs(rise - first), abs(rise - second)) / 8
-                first = rise
-                second = rise
-            piece[_FIRST + end] = start
-            piece[_LINEAR + end] = first
-            piece[_LAST + end] = b[_LOWER + end]
-            piece[_SQUARE + end] = 3 * rise - 2 * first - second
-            piece[_CUBE + end] = first + second - 2 * rise
-            # The misfit moves an expected end by itself, and a passed target's coverage by itself over the rise.
-            passes = abs(load(targets, p) - (start + rise / 2)) < abs(rise) / 2 + 6 * misfit + 5 * smear
-            allowed = _TOLERANCE * where(passes, min(max(abs(rise), smear, misfit), 1.0), 1.0)
-            fits &= not any_of(mass * misfit > allowed)
+    for end in range(2):
+        start, rise = a[_LOWER + end], b[_LOWER + end] - a[_LOWER + end]
+        first, second = a[_LOWER_Y + end] * width, b[_LOWER_Y + end] * width
+        scale = max(abs(rise), abs(first), abs(second), 1e-300)
+        own = _misfit(a, b, end)
+        # A piece's own misfit can vanish by chance; its neighbours' then do not.
+        beside = max(left * _misfit(before, a, end), right * _misfit(b, after, end))
+        misfit = max(own, min(beside / 2, 0.05 * scale))
+        misfit *= 0.02 + 5 * misfit / scale  # that is the third order; the cubic's own error is of the fourth
+        if (own >= 0.03 * scale) | (abs(second - first) >= scale) | (a[_ENDS] != b[_ENDS]):
+            # A line cannot overshoot. Even across a jump its error is then at most 1.6 times the tolerance.
+            misfit = max(abs(rise - first), abs(rise - second)) / 8
+            first = rise
+            second = rise
+        piece[_FIRST + end] = start
+        piece[_LINEAR + end] = first
+        piece[_LAST + end] = b[_LOWER + end]
+        piece[_SQUARE + end] = 3 * rise - 2 * first - second
+        piece[_CUBE + end] = first + second - 2 * rise
+        # The misfit moves an expected end by itself, and a passed target's coverage by itself over the rise.
+        strict = _TOLERANCE * min(max(abs(rise), smear, misfit), 1.0)
+        if fits and width * inverse_error * misfit > strict:  # else it fits even at a centre
+            for p in range(0, len(centres), WIDTH):
+                z = larger(abs(load(centres, p) - (a[_Y] + width / 2)) - width / 2, 0.0) * inverse_error
+                mass = exp(-0.5 * z * z) * (width * inverse_error)
+                passes = abs(load(targets, p) - (start + rise / 2)) < abs(rise) / 2 + 6 * misfit + 5 * smear
+                fits &= not any_of(mass * misfit > where(passes, strict, _TOLERANCE))
     return fits or width < 1e-9 * error
 
 
@@ -110,7 +111,7 @@ def _trace(
     knots = find_inflections(family, centres[0], work, 0, WIDTH) if tilted else -1
     step = _WIDEST * error
     points = np.empty((256, _HINT + HINTS))
-    count = 0
+    solved = count = len(points[:0])  # with a literal 0, Numba would compile the solver twice
     done = -(2**62)
     for centre in centres:
         first = math.floor(centre / step - _REACH / _WIDEST)
@@ -120,11 +121,11 @@ def _trace(
             for field in range(points.shape[1]):
                 points[count, field] = index * step if field == _Y else np.nan
             count, done = count + 1, index
-    _solve(family, work, knots, points, 0, count)
     pending = [(i, i + 1) for i in range(count - 1)]
     pieces = np.empty((256, _LAST + 2))
     accepted = 0
     while True:
+        _solve(family, work, knots, points, solved, count)
         rough, pieces = pending[:0], with_room(pieces, accepted + len(pending))
         for i, (a, b) in enumerate(pending):
             before, left = pending[max(i - 1, 0)]
@@ -150,7 +151,6 @@ def _trace(
                 pending.append((count + cut - 1 if cut else a, count + cut))
             count += cuts
             pending.append((count - 1, b))
-        _solve(family, work, knots, points, solved, count)
 
 
 @inlined
@@ -193,35 +193,44 @@ def _cover(coverage: Array, pieces: Array, centres: Array, error: float, targets
     rightmost = 0
     for i in range(len(pieces)):
         rightmost = i if pieces[i, _START] > pieces[rightmost, _START] else rightmost
-    for p in range(len(targets)):
-        coverage[p] = pieces[rightmost, _LAST] <= targets[p] < pieces[rightmost, _LAST + 1]
-    for piece in pieces:
+    for first in range(0, len(targets), WIDTH):
+        centre, target = load(centres, first), load(targets, first)
+        covered = where((target >= pieces[rightmost, _LAST]) & (target < pieces[rightmost, _LAST + 1]), 1.0, 0.0)
         for end in range(2):
-            low = min(piece[_FIRST + end], piece[_LAST + end])
-            high = max(piece[_FIRST + end], piece[_LAST + end])
-            for first in range(0, len(targets), WIDTH):
-                if any_of((load(targets, first) >= low) & (load(targets, first) < high)):
-                    for p in range(first, min(first + WIDTH, len(targets))):
-                        if low <= targets[p] < high:
-                            coverage[p] += _passes(piece, end, targets[p], centres[p], error)
-    for p in range(len(targets)):
-        coverage[p] = min(max(coverage[p], 0.0), 1.0)
+            # Each lane keeps the piece that passes its target, until one has a second: then all are solved at once.
+            kept = splat(0.0) > 1.0
+            start = width = c0 = c1 = c2 = c3 = splat(0.0)
+            for i in range(len(pieces) + 1):
+                piece = pieces[min(i, len(pieces) - 1)]
+                low, high = min(piece[_FIRST + end], piece[_LAST + end]), max(piece[_FIRST + end], piece[_LAST + end])
+                passes = (target >= low) & (target < high)
+                if i == len(pieces) or any_of(passes & kept):
+                    at = ndtr((start + width * _root(c0, c1, c2, c3) - centre) * (1 / error))
+                    # The target leaves the hull there if the upper end falls past it, or the lower end rises.
+                    covered += where(kept, where(c0 > 0.0, at, -at) * (2 * end - 1), 0.0)
+                    kept = splat(0.0) > 1.0
+                if any_of(passes):
+                    kept = kept | passes
+                    start, width = where(passes, piece[_START], start), where(passes, piece[_WIDTH], width)
+                    c0, c1 = where(passes, piece[_FIRST + end] - target, c0), where(passes, piece[_LINEAR + end], c1)
+                    c2, c3 = where(passes, piece[_SQUARE + end], c2), where(passes, piece[_CUBE + end], c3)
+        store(coverage, first, smaller(larger(covered, 0.0), 1.0))
 
 
 @inlined
-def _passes(piece: Array, end: int, target: float, centre: float, error: float) -> float:
-    """±Φ at the data where the target leaves (+) or enters (−) the hull by this end. A piece is monotone."""
-    low, high = 0.0, 1.0
-    above = piece[_FIRST + end] > target
-    for _ in range(3):
-        middle = (low + high) / 2
-        low, high = (middle, high) if (_end(piece, end, middle) > target) == above else (low, middle)
-    t = low
-    chord = (high - low) / (_end(piece, end, high) - _end(piece, end, low))
-    for _ in range(4 if math.isfinite(chord) else 0):
-        t = min(max(t + (target - _end(piece, end, t)) * chord, low), high)
-    leaves = above == (end == 1)
-    return (1 if leaves else -1) * scalar_ndtr((piece[_START] + t * piece[_WIDTH] - centre) / error)
+def _root(c0: Lanes, c1: Lanes, c2: Lanes, c3: Lanes) -> Lanes:
+    """Where on [0, 1] a monotone cubic is 0."""
+    sign = where(c0 > 0.0, -1.0, 1.0)
+    low, at_low, at_high = splat(0.0), c0, c0 + c1 + c2 + c3
+    for step in (0.5, 0.25, 0.125):
+        t = low + step
+        value = c0 + t * (c1 + t * (c2 + t * c3))
+        short = sign * value < 0.0
+        low, at_low, at_high = where(short, t, low), where(short, value, at_low), where(short, at_high, value)
+    t, chord = low, where(abs(at_high - at_low) > 0.0, 0.125 / (at_high - at_low), 0.0)
+    for _ in range(4):
+        t = smaller(larger(t - (c0 + t * (c1 + t * (c2 + t * c3))) * chord, low), low + 0.125)
+    return t
 
 
 @kernel

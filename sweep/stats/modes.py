@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from sweep.stats.jit import Array, inlined, part
-from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, put, smaller, splat, where
+from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, ramp, smaller, splat, store, where
 from sweep.stats.posterior import log_mass
 from sweep.stats.roots import MAX_STEPS, newton_step
 from sweep.stats.special import INV_ROOT_2PI, LOG_ZERO, exp, log
@@ -33,19 +33,21 @@ def workspace(components: int) -> Array:
 
 
 @inlined
-def _is_convex(family: Array, y: float, x: float) -> bool:
-    top = -np.inf
+def _convexity(family: Array, y: float, x: Lanes) -> Lanes:
+    """1 where g is convex, and else 0."""
+    top = splat(LOG_ZERO)
     for k in range(len(family)):
-        z = (x - family[k, 3] - family[k, 4] * y) / family[k, 5]
-        top = max(top, log_mass(family, k, y) - z * z / 2)
-    mass = first = second = 0.0
+        z = (x - family[k, 3] - family[k, 4] * y) * (1 / family[k, 5])
+        top = larger(top, log_mass(family, k, y) - 0.5 * z * z)
+    mass = first = second = splat(0.0)
     for k in range(len(family)):
-        z = (x - family[k, 3] - family[k, 4] * y) / family[k, 5]
-        share = math.exp(log_mass(family, k, y) - z * z / 2 - top) / family[k, 5]
+        scale = 1 / family[k, 5]
+        z = (x - family[k, 3] - family[k, 4] * y) * scale
+        share = exp(log_mass(family, k, y) - 0.5 * z * z - top) * scale
         mass += share
-        first += share * z / family[k, 5]
-        second += share * (z * z - 1) / family[k, 5] ** 2
-    return second * mass > first * first
+        first += share * z * scale
+        second += share * (z * z - 1.0) * (scale * scale)
+    return where(second * mass > first * first, 1.0, 0.0)
 
 
 @part
@@ -83,16 +85,20 @@ def _probes(family: Array, y: float) -> Array:
 def find_inflections(family: Array, y: float, work: Array, first_lane: int, stop_lane: int) -> int:
     """Write the inflections of g at y into these lanes' knots, padded with infinity, and count them."""
     probes, knots, count = _probes(family, y), work[_KNOT], 0
-    convex = len(probes) > 0 and _is_convex(family, y, probes[0])
+    convex, finer = np.empty(len(probes)), np.empty(WIDTH)
+    for first in range(0, len(probes), WIDTH):
+        store(convex, first, _convexity(family, y, load(probes, first)))
     for i in range(1, len(probes)):
-        if _is_convex(family, y, probes[i]) != convex and count < len(knots) - 3:
-            low, high = probes[i - 1], probes[i]
-            for _ in range(11):
-                middle = (low + high) / 2
-                low, high = (middle, high) if _is_convex(family, y, middle) == convex else (low, middle)
-            knots[count, first_lane] = (low + high) / 2
+        if convex[i] != convex[i - 1] and count < len(knots) - 3:
+            low, step = probes[i - 1], probes[i] - probes[i - 1]
+            for _ in range(3):
+                step, lane = step / (WIDTH + 1), 0
+                store(finer, 0, _convexity(family, y, low + step * (ramp() + 1.0)))
+                while lane < WIDTH and finer[lane] == convex[i - 1]:
+                    lane += 1
+                low += lane * step
+            knots[count, first_lane] = low + step / 2
             count = count + 1
-            convex = not convex
     for row in range(len(knots)):
         for lane in range(first_lane, stop_lane):
             knots[row, lane] = knots[row, first_lane] if row < count else np.inf
@@ -180,9 +186,9 @@ def stationary_points(family: Array, work: Array, knots: int) -> int:
                 at, (new_top, new_mass, slope, new_bend) = x, _shape(family, work, x)
                 top, mass = where(searching, new_top, top), where(searching, new_mass, mass)
                 bend, before = where(searching, new_bend, bend), searching
-                unit = sign / (abs(new_bend) * narrowest + 1e-30)  # judge by the step: a shoulder is flat for long
+                close = 0.01 * (abs(new_bend) * narrowest + 1e-30)  # judge by the step: a shoulder is flat for long
                 x, low, high, last, searching = newton_step(
-                    x, unit * slope, unit * new_bend, low, high, last, searching, 0.01, 1e-6 * narrowest
+                    x, sign * slope, sign * new_bend, low, high, last, searching, close, 1e-6 * narrowest
                 )
                 lift = where(before, 0.5 * slope * (x - at), lift)
                 if not any_of(searching):

@@ -17,7 +17,7 @@ def newton_step(
     high: Lanes,
     last: Lanes,
     searching: Lanes,
-    close: float,
+    close: Lanes | float,
     resolution: float,
 ) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """One step toward the root of an increasing function; returns x, low, high, last and searching anew.
