@@ -135,11 +135,30 @@ def test_expected_hulls_against_a_dense_grid(changes):
     theta = changes["theta"]
     prior = np.array([[[1, 1], [changes["external_mean"], 0], [sd, sd if "method" in changes else 1]]], float)
     family = normal_families(prior, 1, np.array([float(n)]), np.array([[changes["weight"]]]))[0]
+    assert_as_on_a_dense_grid(computed(outputs=["intervals"], **changes), family, n, theta)
+
+
+def assert_as_on_a_dense_grid(ds, family, n, theta):
     z = special.ndtri((np.arange(400_000) + 0.5) / 400_000)
     lower, upper = hulls_at(family, True, theta + z[None] / n**0.5)[:, 0]
-    ds = computed(outputs=["intervals"], **changes)
     expected = lower.mean(), upper.mean(), np.mean((lower <= theta) & (theta <= upper))
     assert (ds.hpd_lower.item(), ds.hpd_upper.item(), ds.coverage.item()) == approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("parts", "n", "weight", "thetas", "theta"),
+    [
+        ([(0.3458, -1.1088, 0.0154), (0.3041, -0.2587, 0.0367), (0.3501, 0.1087, 0.0509)], 1, 0.9, 5, -1.5),
+        ([(0.7342, -0.3723, 0.4728), (0.2235, -0.811, 0.2136), (0.0423, -0.655, 0.0146)], 6, 0.01, 36, -0.66),
+    ],
+    ids=["a sharp corner", "a narrow component"],
+)
+def test_the_trace_finds_what_lies_between_its_points(parts, n, weight, thetas, theta):
+    priors = {"informative": [dict(zip(("weight", "mean", "sd"), part, strict=True)) for part in parts]}
+    grid = np.round(np.linspace(-1.5, 0.6, thetas), 6)
+    ds = computed(outputs=["intervals"], priors=priors, n_current=n, weight=weight, theta=grid).sel(theta=theta)
+    prior = np.array([*parts, (1, 0, 1)]).T[None].copy()
+    assert_as_on_a_dense_grid(ds, normal_families(prior, 3, np.array([float(n)]), np.array([[weight]]))[0], n, theta)
 
 
 def test_hybrid_curves():

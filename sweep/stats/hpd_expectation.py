@@ -62,8 +62,25 @@ def _comparable(a: Array, b: Array, width: float) -> float:
 
 
 @inlined
+def _skipped(family: Array, y: float, start: float, rise: float) -> float:
+    """The sd of a narrow component that an end steps over, or 0. Its bump would not show at either point."""
+    for k in range(len(family)):
+        sd = family[k, 5]
+        if abs(rise) > 3 * sd and abs(family[k, 3] + family[k, 4] * y - start - rise / 2) < abs(rise) / 2 + sd:
+            return sd
+    return 0.0
+
+
+@inlined
 def _fit(
-    piece: Array, points: Array, around: tuple[int, ...], centres: Array, error: float, targets: Array, smear: float
+    piece: Array,
+    family: Array,
+    points: Array,
+    around: tuple[int, ...],
+    centres: Array,
+    error: float,
+    targets: Array,
+    smear: float,
 ) -> bool:
     """Set the piece between the middle two of four points, and say whether it is good enough for every centre."""
     before = points[around[0]]
@@ -78,15 +95,17 @@ def _fit(
         first, second = a[_LOWER_Y + end] * width, b[_LOWER_Y + end] * width
         scale = max(abs(rise), abs(first), abs(second), 1e-300)
         own = _misfit(a, b, end)
-        # A piece's own misfit can vanish by chance; its neighbours' then do not.
+        # A piece's own misfit can vanish by chance; its neighbours' then do not, or else it has a sharp corner.
         beside = max(left * _misfit(before, a, end), right * _misfit(b, after, end))
-        misfit = max(own, min(beside / 2, 0.05 * scale))
-        misfit *= 0.02 + 5 * misfit / scale  # that is the third order; the cubic's own error is of the fourth
+        inverse_scale = 1 / scale
+        misfit = max(own, min(beside / 2, 0.05 * scale), 0.02 * (second - first) ** 2 * inverse_scale)
+        misfit *= 0.02 + 5 * misfit * inverse_scale  # that is the third order; the cubic's own error is of the fourth
         if (own >= 0.03 * scale) | (abs(second - first) >= scale) | (a[_ENDS] != b[_ENDS]):
             # A line cannot overshoot. Even across a jump its error is then at most 1.6 times the tolerance.
             misfit = max(abs(rise - first), abs(rise - second)) / 8
             first = rise
             second = rise
+        misfit = max(misfit, _skipped(family, a[_Y] + width / 2, start, rise) / 8)
         piece[_FIRST + end] = start
         piece[_LINEAR + end] = first
         piece[_LAST + end] = b[_LOWER + end]
@@ -131,7 +150,7 @@ def _trace(
             before, left = pending[max(i - 1, 0)]
             right, after = pending[min(i + 1, len(pending) - 1)]
             around = before if left == a else a, a, b, after if right == b else b
-            fits = _fit(pieces[accepted], points, around, centres, error, targets, smear)
+            fits = _fit(pieces[accepted], family, points, around, centres, error, targets, smear)
             if fits or pieces[accepted, _WIDTH] > 1.5 * step:  # the latter lies between the reaches of two centres
                 accepted += 1
             else:
