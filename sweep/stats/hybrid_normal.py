@@ -15,7 +15,7 @@ from sweep.stats.bivariate import RULE_SIZE, bivariate_ndtr, prepare_bivariate
 from sweep.stats.jit import Array, inlined, kernel, part
 from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, total, where
 from sweep.stats.posterior import log_mass, posterior_terms
-from sweep.stats.roots import MAX_STEPS, log_odds_and_slope, newton_step
+from sweep.stats.roots import MAX_STEPS, newton_step, odds_shortfall
 from sweep.stats.special import (
     INV_ROOT_2PI,
     LOG_ZERO,
@@ -75,7 +75,7 @@ def _boundary(control: Array, treatment: Array, setting: Array, work: Array, y_c
     y, low, high = y / mass, low - margin, high + margin
     last = high - low
     searching = mass > 0.0
-    target = math.log(cutoff / (1 - cutoff))
+    odds = cutoff / (1 - cutoff)
     for _ in range(MAX_STEPS):
         top = splat(LOG_ZERO)
         for j in range(len(treatment)):
@@ -93,8 +93,8 @@ def _boundary(control: Array, treatment: Array, setting: Array, work: Array, y_c
                 above += share * q
                 d_below += share * (score * p - change)
                 d_above += share * (score * q + change)
-        odds, slope = log_odds_and_slope(below, above, d_below, d_above)
-        y, low, high, last, searching = newton_step(y, target - odds, -slope, low, high, last, searching, 1e-5, 1e-13)
+        shortfall, slope = odds_shortfall(odds, below, above, d_below, d_above)
+        y, low, high, last, searching = newton_step(y, shortfall, slope, low, high, last, searching, 1e-5, 1e-13)
         if not any_of(searching):
             break
     return y

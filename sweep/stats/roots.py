@@ -1,7 +1,9 @@
 """Newton's method on lanes, kept inside a bracket."""
 
+import math
+
 from sweep.stats.jit import inlined
-from sweep.stats.lanes import Lanes, larger, where
+from sweep.stats.lanes import Lanes, any_of, larger, where
 from sweep.stats.special import log
 
 MAX_STEPS = 200
@@ -38,8 +40,15 @@ def newton_step(
 
 
 @inlined
-def log_odds_and_slope(below: Lanes, above: Lanes, d_below: Lanes, d_above: Lanes) -> tuple[Lanes, Lanes]:
-    """log(below / above) and its derivative. A posterior probability is nearly linear on this scale."""
+def odds_shortfall(odds: float, below: Lanes, above: Lanes, d_below: Lanes, d_above: Lanes) -> tuple[Lanes, Lanes]:
+    """log(odds) − log(below / above), and its derivative. A posterior probability is nearly linear on this scale.
+
+    Near the root it gives 2 tanh(x / 2) for x, which Newton's method cannot tell apart, and which needs no logarithm.
+    """
     inverse = 1.0 / larger(below * above, 1e-290)
-    odds = where(below * above > 1e-290, below * below * inverse, where(below > above, 1e290, 0.0))
-    return log(odds), (d_below * above - d_above * below) * inverse
+    shortfall = 2.0 * (odds * above - below) / (odds * above + below)
+    near = abs(shortfall) < 0.1
+    if any_of(~near):
+        own = where(below * above > 1e-290, below * below * inverse, where(below > above, 1e290, 0.0))
+        shortfall = where(near, shortfall, math.log(odds) - log(own))
+    return shortfall, (d_above * below - d_below * above) * inverse

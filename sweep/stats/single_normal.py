@@ -12,13 +12,13 @@ import numpy as np
 from sweep.stats.jit import Array, inlined, kernel
 from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, store, where
 from sweep.stats.posterior import log_mass, posterior_terms
-from sweep.stats.roots import MAX_STEPS, log_odds_and_slope, newton_step
+from sweep.stats.roots import MAX_STEPS, newton_step, odds_shortfall
 from sweep.stats.special import LOG_ZERO, exp, log, ndtr, normal_tails
 
 
 @inlined
-def _log_odds(terms: Array, split: int, w: Lanes, y: Lanes) -> tuple[Lanes, Lanes]:
-    """The posterior log odds that θ < 0, and their slope in ȳ."""
+def _shortfall(terms: Array, split: int, w: Lanes, odds: float, y: Lanes) -> tuple[Lanes, Lanes]:
+    """How far the posterior log odds that θ < 0 fall short of these odds, and its slope in ȳ."""
     top = splat(LOG_ZERO)
     for k in range(len(terms)):
         share = w if k < split else 1.0 - w
@@ -33,21 +33,44 @@ def _log_odds(terms: Array, split: int, w: Lanes, y: Lanes) -> tuple[Lanes, Lane
         above += mass * q
         d_below += mass * (score * p + terms[k, 4] * density)
         d_above += mass * (score * q - terms[k, 4] * density)
-    return log_odds_and_slope(below, above, d_below, d_above)
+    return odds_shortfall(odds, below, above, d_below, d_above)
 
 
 @inlined
-def _solve(terms: Array, split: int, w: Lanes, target: float, y: Lanes, least: float, most: float) -> Lanes:
+def _solve(terms: Array, split: int, w: Lanes, odds: float, y: Lanes, least: float, most: float) -> Lanes:
     low, high = splat(least), splat(most)
     last, searching = high - low, w >= 0.0
     for _ in range(MAX_STEPS):
-        odds, slope = _log_odds(terms, split, w, y)
+        shortfall, slope = _shortfall(terms, split, w, odds, y)
         y, low, high, last, searching = newton_step(
-            y, target - odds, -slope, low, high, last, searching, 1e-6, 1e-16 * (most - least)
+            y, shortfall, slope, low, high, last, searching, 1e-6, 1e-16 * (most - least)
         )
         if not any_of(searching):
             break
     return y
+
+
+@inlined
+def _arrange(table: Array, stride: Array, weight: Array) -> None:
+    """Deal the weights into runs, a lane for each. `stride` is each step in logit w over the step before, or 0."""
+    for lane in range(WIDTH):
+        for step in range(len(table)):
+            table[step, lane] = weight[min(lane * len(table) + step, len(weight) - 1)]
+    before, last, known = splat(0.0), splat(0.0), splat(0.0) > 1.0
+    for step in range(len(table)):
+        w = get(table, step)
+        mixed = (w > 0.0) & (w < 1.0)
+        logit = log(w / where(mixed, 1.0 - w, 1.0))
+        put(stride, step, where(abs(last) > 1e-9, (logit - before) / last, 0.0))
+        before, last, known = logit, where(known & mixed, logit - before, 0.0), mixed
+
+
+@inlined
+def _differ(first: Array, second: Array) -> bool:
+    gap = splat(0.0)
+    for start in range(0, len(first), WIDTH):
+        gap += abs(load(first, start) - load(second, start))
+    return any_of(gap > 0.0)
 
 
 @kernel
@@ -59,7 +82,7 @@ def critical_values(prior: Array, split: int, n: Array, weight: Array, cutoff: A
     """
     count = weight.shape[1]
     result, run = np.empty(weight.shape), math.ceil(count / WIDTH)
-    table = np.empty((run, WIDTH))
+    table, stride, found = np.empty((run, WIDTH)), np.empty((run, WIDTH)), np.empty((run, WIDTH))
     for r in range(len(prior)):
         terms = posterior_terms(prior[r], n[r])
         least = np.inf
@@ -73,27 +96,20 @@ def critical_values(prior: Array, split: int, n: Array, weight: Array, cutoff: A
             least, most = min(least, alone), max(most, alone)
             informative = informative + share * alone * (k < split)
             vague = vague + share * alone * (k >= split)
-        target, error = math.log(cutoff[r] / (1 - cutoff[r])), 1 / math.sqrt(n[r])
+        odds, error = cutoff[r] / (1 - cutoff[r]), 1 / math.sqrt(n[r])
         margin = 1e-3 * (error + most - least)
-        for lane in range(WIDTH):
-            for step in range(run):
-                table[step, lane] = weight[r, min(lane * run + step, count - 1)]
-        y = splat(-z[r] * error)
-        trend = splat(0.0)
-        before = splat(0.0)
-        known = splat(0.0) > 1.0
+        if r == 0 or _differ(weight[r], weight[r - 1]):
+            _arrange(table, stride, weight[r])
+        y = before = splat(-z[r] * error)
         for step in range(run):
             w = get(table, step)
-            mixed = (w > 0.0) & (w < 1.0)
-            logit = log(w / where(mixed, 1.0 - w, 1.0))
-            guess = where(mixed, y + trend * (logit - before), where(w > 0.0, informative, vague))
-            found = _solve(terms, split, w, target, smaller(larger(guess, least), most), least - margin, most + margin)
-            put(table, step, found)
-            trend = where(known & mixed & (abs(logit - before) > 1e-9), (found - y) / (logit - before), 0.0)
-            y, before, known = found, logit, mixed
+            guess = where(w > 0.0, where(w < 1.0, y + (y - before) * get(stride, step), informative), vague)
+            guess = smaller(larger(guess, least), most)
+            y, before = _solve(terms, split, w, odds, guess, least - margin, most + margin), y
+            put(found, step, y)
         for lane in range(WIDTH):
             for step in range(min(run, count - lane * run)):
-                result[r, lane * run + step] = table[step, lane]
+                result[r, lane * run + step] = found[step, lane]
     return result
 
 
