@@ -1,7 +1,7 @@
 """One design of one scenario: named by its coordinates, or else the minimal one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
@@ -70,10 +70,6 @@ class Design:
     @property
     def weight(self) -> float:
         return float(self.model.weight[0, 0])
-
-    def at(self, truths: Mapping[str, Any]) -> Self:
-        """The same design, with its curves narrowed to these values of theta or drift."""
-        return replace(self, view=self.view.at(truths, Role.TRUTH))
 
     def model_at(self, weight: Array) -> Model:
         view = self.view
