@@ -6,16 +6,18 @@ most power; among ties, the smallest. Every size is looked at, since a larger on
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
 
 from analysis.targets import Targets
-from sweep.errors import InputError
+from sweep.errors import InputError, quietly
 from sweep.families.cells import model_of
 from sweep.families.declaration import Array, Axes, Family, Role, Settings
 from sweep.families.hybrid import NO_ROOM
 from sweep.families.model import Model, Results
+from sweep.spec.resolve import Spec, resolve
 
 STATUSES = ("found", "edge", "none")
 _DIGITS = 12  # rates that agree this far are equal: the rest is rounding
@@ -171,6 +173,13 @@ def _growing(order: Array) -> Iterator[Array]:
     while start < len(order):
         yield order[start : (stop := start + min(4 + start // 4, 256))]
         start = stop
+
+
+def resolve_scenario(document: Mapping[str, Any], folder: Path | None = None) -> tuple[Spec, list[str]]:
+    """A spec whose sizes only stand in, and its warnings. That about sizes is left to `remarks` on the design found."""
+    with quietly() as held:
+        spec = resolve(document, folder)
+    return spec, [message for message in held if message != NO_ROOM]
 
 
 def remarks(rows: Sequence[Mapping[str, Any]], by_rule: bool) -> Iterator[str]:

@@ -11,11 +11,10 @@ import numpy as np
 import xarray as xr
 
 import sweep
-from analysis.search import Search
+from analysis.search import Search, resolve_scenario
 from analysis.targets import Targets
 from sweep.errors import InputError, quietly, suggest
 from sweep.families.declaration import Array, Role
-from sweep.families.hybrid import NO_ROOM
 from sweep.files import untypeset
 from sweep.spec.planning import has_rule
 from sweep.spec.resolve import Spec, resolve
@@ -162,9 +161,7 @@ class View:
     def warnings(self) -> list[str]:
         """What a sweep of just these scenarios would warn of, such as a direction that may be reversed."""
         first = {name: self.axis(name)[0].item() for name in self.names(Role.SIZE, Role.WEIGHT, Role.TRUTH)}
-        with quietly() as held:
-            resolve(self._document(["operating"], first))
-        return [message for message in held if message != NO_ROOM]  # that one is about sizes
+        return resolve_scenario(self._document(["operating"], first))[1]
 
     def _document(self, outputs: list[str], entries: Mapping[str, Any]) -> dict[str, Any]:
         document = {key: value for key, value in self.spec.document.items() if key not in ("chunks", "draws", "seed")}

@@ -12,7 +12,7 @@ from analysis.commands.options import Alpha, DriftRange, MaxType1, Power
 from analysis.labels import legible
 from analysis.targets import ALPHA, POWER, Targets
 from sweep.console import Format, FormatOption, note, print_rows
-from sweep.errors import InputError, quietly, warn
+from sweep.errors import InputError, warn
 
 if TYPE_CHECKING:
     from sweep.spec.resolve import Spec
@@ -126,12 +126,11 @@ def size(
 ) -> None:
     """Find the minimal design of one scenario, with no spec, store or range of n."""
     flags = dict(locals())  # every flag, by the name that a spec has for it
-    from analysis.search import remarks
+    from analysis.search import remarks, resolve_scenario
     from analysis.sizing import smallest_design
     from sweep.families.declaration import Role
-    from sweep.families.hybrid import NO_ROOM
     from sweep.spec.planning import has_rule
-    from sweep.spec.resolve import family_of, resolve
+    from sweep.spec.resolve import family_of
     from sweep.spec.schema import word
 
     targets = Targets(alpha, power, max_type1, drift_range)
@@ -144,11 +143,9 @@ def size(
         if max_type1 is not None and weight is None and word(document["grid"]["weight"]) in rules:
             document["grid"]["weight"] = free  # the cap does the rule's job
         document["grid"][family.names(Role.SIZE)[-1]] = max_n or 1
-        with quietly() as held:
-            resolved = resolve(document, folder)
-        for message in held:
-            if message != NO_ROOM:  # that one is about a stand-in size; the design found gets its own remark
-                warn(message)
+        resolved, warnings = resolve_scenario(document, folder)
+        for message in warnings:
+            warn(message)
         _require_one(resolved, family.names(Role.SCENARIO))
     row, reach = smallest_design(resolved, targets, max_n)
     shown = {name: value for name, value in row.items() if name not in family.names(Role.SCENARIO)}

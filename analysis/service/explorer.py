@@ -14,8 +14,9 @@ from analysis.design import Design
 from analysis.plots import region
 from analysis.report.html import fragment
 from analysis.report.pages import design_facts, design_plots, report_page
-from analysis.targets import ALPHA, POWER, Targets
-from analysis.view import NoDesign, View, to_number
+from analysis.service.answers import read_query
+from analysis.targets import ALPHA, POWER
+from analysis.view import NoDesign, View
 from sweep.errors import InputError, SweepError, quietly
 from sweep.families.declaration import Role
 
@@ -138,18 +139,16 @@ class Explorer:
     async def _report(self) -> io.BytesIO:
         at, targets = self._selection()
         with quietly():
-            return io.BytesIO((await asyncio.to_thread(report_page, self.view, at, _targets(targets))).encode())
-
-
-def _targets(typed: Mapping[str, str]) -> Targets:
-    return Targets.split({name: to_number(name, text) for name, text in typed.items()})[0]
+            return io.BytesIO(
+                (await asyncio.to_thread(report_page, self.view, at, read_query(targets.items())[0])).encode()
+            )
 
 
 def _explore(view: View, at: dict[str, Any], asked: dict[str, Any]) -> tuple[dict[str, Any], list[str], list[Any]]:
     """The design's facts, what stands in their way, and the plots."""
     try:
         with quietly():
-            targets = _targets(asked)
+            targets, _ = read_query(asked.items())
             try:
                 design = Design.find(view, at, targets)
             except NoDesign as error:
