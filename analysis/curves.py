@@ -5,7 +5,6 @@ from typing import Any
 import xarray as xr
 
 from analysis.design import Design
-from analysis.targets import ALPHA, POWER, Targets
 from analysis.view import View
 from sweep.errors import InputError, warn
 
@@ -19,8 +18,8 @@ CURVES = {
 def estimation_curves(
     ds: xr.Dataset,
     *,
-    alpha: float = ALPHA,
-    power: float = POWER,
+    alpha: float | None = None,
+    power: float | None = None,
     max_type1: float | None = None,
     drift_range: tuple[float, float] | None = None,
     **at: Any,
@@ -37,7 +36,9 @@ def estimation_curves(
     >>> round(float(curves.coverage.sel(theta=-14.5)), 3)
     0.898
     """
-    return curves_of(Design.find(View.of(ds), at, Targets(alpha, power, max_type1, drift_range)))
+    view = View.of(ds)
+    targets = view.targets({"alpha": alpha, "power": power, "max_type1": max_type1, "drift_range": drift_range})
+    return curves_of(Design.find(view, at, targets))
 
 
 def curves_of(design: Design, outputs: tuple[str, ...] = tuple(CURVES)) -> xr.Dataset:

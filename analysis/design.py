@@ -9,14 +9,14 @@ import numpy as np
 
 from analysis.designs import designs_of, warn_of_drift
 from analysis.tables import rows_of
-from analysis.targets import Targets
 from analysis.view import NoDesign, NotOnGrid, View, to_number
 from sweep.console import as_rows, rounded
 from sweep.errors import warn
-from sweep.families.cells import model_of
+from sweep.families.cells import model_of, product
 from sweep.families.declaration import Array, Role
 from sweep.families.model import Model
 from sweep.spec.planning import has_rule
+from sweep.spec.targets import Targets
 
 SEARCHED = (Role.SIZE, Role.WEIGHT)
 
@@ -96,8 +96,15 @@ class Design:
         columns = model.rows | model.sizes(model.rows) | {"weight": model.weight}
         columns |= {name: rates[name].values for name in ("type1_error", "power")}
         columns |= model.costs(self.drift_range) | model.without_borrowing(self.targets.alpha, self.targets.power)
+        scenario = {name: self.view.axis(name) for name in self.view.names(Role.SCENARIO)}
+        sizes = product({name: self.scenario.axis(name) for name in self.view.names(Role.SIZE)})
+        columns |= self.scenario.search(self.targets).context(scenario, sizes, model, np.ones(1, bool))
         (row,) = as_rows({name: values.ravel() for name, values in columns.items()})
         return row | {"status": self.status} | ({"n_stable": self.n_stable} if self.n_stable else {})
+
+    def warn(self) -> None:
+        for remark in self.view.remarks(self.targets, [self.row]):
+            warn(remark)
 
     @cached_property
     def target(self) -> tuple[float, float]:
@@ -120,7 +127,9 @@ class Design:
             where = "at worst (drift {worst_drift}, of {drift_min} to {drift_max})".format(**cost)
         return (
             f"{self}: type I error {cost['type1_error']} on average and {cost['frequentist_type1_error']} {where}; "
-            f"power {cost['power']}; prior ESS {cost['prior_ess']}; {cost['n_frequentist']} patients without borrowing."
+            f"power {cost['power']} on average and {cost['power_at_target']} at the target effect; "
+            f"prior ESS {cost['prior_ess']}; {cost['n_no_borrowing']} patients without borrowing, "
+            f"and {cost['n_frequentist']} for the usual test."
         )
 
     def default_theta(self) -> list[float]:

@@ -7,23 +7,27 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from analysis import remarks
 from analysis.labels import DESIGN_LABELS
 from analysis.search import STATUSES, Search
-from analysis.targets import ALPHA, POWER, Targets
+from analysis.tables import rows_of
 from analysis.view import View
+from sweep.console import as_rows
 from sweep.errors import warn
 from sweep.families.cells import product
 from sweep.families.declaration import Array, Axes, Role
 from sweep.spec.planning import has_rule
+from sweep.spec.targets import Targets
 
 
 def minimal_designs(
     ds: xr.Dataset,
-    alpha: float = ALPHA,
-    power: float = POWER,
+    alpha: float | None = None,
+    power: float | None = None,
     *,
     max_type1: float | None = None,
     drift_range: tuple[float, float] | None = None,
+    dropout: float | None = None,
 ) -> xr.Dataset:
     """The minimal design of every scenario, as a dataset over the scenario dimensions.
 
@@ -34,7 +38,10 @@ def minimal_designs(
     `max_type1` also caps `frequentist_type1_error`: the rejection rate at the null's border, and for a hybrid
     design its worst over `drift_range`. That range defaults to the grid's, and else to ±1 sd.
 
-    The result is lazy if `ds` is.
+    `dropout` adds `n_enrol`, the number to enrol. A target that is not given is the spec's, and failing that `alpha`
+    is 0.025 and `power` 0.8.
+
+    The result is lazy if `ds` is. A design that could mislead gives a `SweepWarning` when it is computed.
 
     >>> import sweep
     >>> best = minimal_designs(sweep.evaluate("lupus")).sel({"method": "modified"}).compute()
@@ -42,9 +49,19 @@ def minimal_designs(
     (17, 0.45, 20)
     """
     view = View.of(ds)
-    targets = Targets(alpha, power, max_type1, drift_range)
+    asked = {"alpha": alpha, "power": power, "max_type1": max_type1, "drift_range": drift_range, "dropout": dropout}
+    targets = view.targets(asked)
     warn_of_drift(view, targets)
-    return designs_of(view, targets)
+    return designs_of(view, targets, remarking=True)
+
+
+def computed_designs(view: View, targets: Targets) -> xr.Dataset:
+    """The minimal designs in memory, with every warning about the search and the designs given once."""
+    warn_of_drift(view, targets)
+    best = designs_of(view, targets).compute()
+    for remark in view.remarks(targets, rows_of(best)):
+        warn(remark)
+    return best
 
 
 def warn_of_drift(view: View, targets: Targets) -> None:
@@ -52,10 +69,11 @@ def warn_of_drift(view: View, targets: Targets) -> None:
         warn(caution)
 
 
-def designs_of(view: View, targets: Targets) -> xr.Dataset:
+def designs_of(view: View, targets: Targets, *, remarking: bool = False) -> xr.Dataset:
+    """With `remarking`, each block of scenarios warns of its own designs as it is computed."""
     view.require_rates()
     scenarios, sizes = ({name: view.axis(name) for name in view.names(role)} for role in (Role.SCENARIO, Role.SIZE))
-    blocks = _Blocks(view.search(targets), scenarios, sizes)
+    blocks = _Blocks(view.search(targets), scenarios, sizes, remarking, has_rule(view.spec))
     type1, power, weight = (_in_order(view, name, [*scenarios, *sizes]) for name in ("type1_error", "power", "weight"))
     type1, power, weight = da.unify_chunks(
         *(x for array in (type1, power, weight) for x in (array, range(array.ndim)))
@@ -102,6 +120,8 @@ class _Blocks:
     search: Search
     scenarios: Axes
     sizes: Axes
+    remarking: bool
+    by_rule: bool
 
     def _columns(self, block_info: Any) -> tuple[Axes, Axes]:
         names = [*self.scenarios, *self.sizes]
@@ -121,6 +141,10 @@ class _Blocks:
     def choose(self, best: Array, block_info: Any) -> Array:
         scenarios, sizes = self._columns(block_info)
         chosen = self.search.choose(scenarios, sizes, best.reshape(len(scenarios["cutoff"]), -1, 3))
+        if self.remarking:
+            rows = as_rows({**scenarios, **chosen, "status": _status_words(chosen["status"])})
+            for remark in remarks.on_designs(self.search, rows, by_rule=self.by_rule):
+                warn(remark)
         return np.stack([chosen[name] for name in self.names()], axis=-1).reshape(
             *best.shape[: len(self.scenarios)], -1
         )

@@ -23,10 +23,13 @@ DESIGN_LABELS = {
     "critical_value": "observed mean, or number of responders, at which the trial just rejects",
     "prior_ess": "effective sample size of the prior (ELIR)",
     "n_stable": "patients from which every larger size on the grid works",
-    "n_control_frequentist": "controls without borrowing",
-    "n_treated_frequentist": "treated patients without borrowing",
-    "n_frequentist": "patients without borrowing",
+    "n_control_frequentist": "controls for the usual test",
+    "n_treated_frequentist": "treated patients for the usual test",
+    "n_frequentist": "patients for the usual test",
     "status": "found; edge (at the grid's smallest size); or none (on this grid)",
+    "power_at_target": "power at the target effect, with no drift",
+    "n_no_borrowing": "patients that the same search needs at weight 0",
+    "n_enrol": "patients to enrol, allowing for dropout",
 }
 
 

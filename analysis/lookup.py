@@ -7,20 +7,20 @@ import xarray as xr
 
 from analysis.curves import curves_of
 from analysis.design import Design
-from analysis.designs import designs_of, warn_of_drift
-from analysis.targets import Targets
+from analysis.designs import computed_designs
 from analysis.view import View
 from sweep.errors import InputError, suggest
+from sweep.spec.targets import Targets
 
 
 def look_up(view: View, table: str, at: Mapping[str, Any], targets: Targets, variables: Sequence[str]) -> xr.Dataset:
-    """ "designs", "curves" or "cells" at these coordinates, lazily; with only the named variables, if any."""
+    """ "designs", "curves" or "cells" at these coordinates; with only the named variables, if any."""
     if table == "curves":
-        result = curves_of(Design.find(view, at, targets))
+        design = Design.find(view, at, targets)
+        design.warn()
+        result = curves_of(design)
     elif table == "designs":
-        chosen = view.at(at)
-        warn_of_drift(chosen, targets)
-        result = designs_of(chosen, targets)
+        result = computed_designs(view.at(at), targets)
     else:
         result = view.at(at).ds
     for name in variables:

@@ -2,17 +2,20 @@
 
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from analysis import remarks
 from analysis.search import STATUSES, Search
-from analysis.targets import Targets
 from sweep.console import as_rows, note
 from sweep.errors import warn
-from sweep.families.cells import product
+from sweep.families.cells import model_of, product
 from sweep.families.declaration import Array, Axes, Role
+from sweep.spec.planning import has_rule
 from sweep.spec.resolve import Spec
+from sweep.spec.targets import Targets
 
 _NOTE_SECONDS = 15
 
@@ -22,7 +25,7 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
     family = spec.family
     axes = {name: np.atleast_1d(values) for name, values in spec.axes.items()}
     search = Search(family, spec.settings, targets).over(axes.get("drift"), axes.get("sd"))
-    for caution in search.cautions(free_weight=len(axes["weight"]) > 1):
+    for caution in remarks.on_question(search, free_weight=len(axes["weight"]) > 1):
         warn(caution)
     scenario = {name: axes[name] for name in family.names(Role.SCENARIO) if name in axes}
     *others, scanned = (name for name in family.names(Role.SIZE) if name in axes)
@@ -57,12 +60,23 @@ def smallest_design(spec: Spec, targets: Targets, max_n: int | None) -> tuple[di
     chosen = search.choose(scenario, {name: scanned_sizes[name] for name in (*others, scanned)}, best)
     (row,) = as_rows({**scenario, **chosen})
     row["status"] = "none" if STATUSES[row["status"]] == "none" else "found"  # the scan starts at 1: it has no edge
-    if max_n is None and 2 * (row.get("n_stable") or 0) > search.totals(scanned_sizes).max():
-        row["n_stable"] = None  # too near the end of the scan to be trusted
+    for remark in remarks.on_designs(search, [row], by_rule=has_rule(spec)):
+        warn(remark)
     reach = f"{scanned} from 1 to {seen[-1][-1]:,}"
     if row["status"] == "none":
         return row, _why_none(reach, targets, most_power, axes["cutoff"][0])
     return row, f"Scanned {reach}."
+
+
+def on_points(spec: Spec) -> Spec:
+    """The scenario with its type I error taken on the null's border, and its power at the target effect."""
+    rows = {name: np.atleast_1d(values)[:1] for name, values in spec.axes.items()}
+    model = model_of(spec.family, spec.settings, rows, np.zeros(1))
+    points = {
+        "null": {"point": rows["threshold"].item()},
+        "alternative": {"point": model.natural_effect(model.target()).item()},
+    }
+    return replace(spec, settings=replace(spec.settings, priors={**spec.settings.priors, **points}))
 
 
 def _limit(search: Search, scenario: Axes, smallest: Axes, scanned: str) -> int:
@@ -72,8 +86,7 @@ def _limit(search: Search, scenario: Axes, smallest: Axes, scanned: str) -> int:
         search.targets.alpha, search.targets.power
     )
     usual = np.nan_to_num(next(iter(sizes.values())).item()) if "n_treated" not in smallest else 0
-    most = next(parameter.high for parameter in search.family.parameters if parameter.name == scanned)
-    return int(min(max(search.family.size_limit, 3 * usual), most / max(smallest.get("allocation", first).max(), 1)))
+    return int(min(max(search.family.size_limit, 3 * usual), search.largest_size(scanned, smallest)))
 
 
 def _batches(limit: int) -> Iterator[Array]:

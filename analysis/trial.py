@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
+from analysis.remarks import prior_alone
 from sweep.console import as_rows
-from sweep.errors import InputError
+from sweep.errors import InputError, warn
 from sweep.families.cells import model_of
 from sweep.spec.resolve import Spec
 from sweep.stats.mixture import posterior_weight
@@ -28,6 +29,8 @@ def analyze(spec: Spec, observed: Sequence[tuple[str, float]]) -> dict[str, Any]
         if not abs(model.outcome.standard_data(value, n)[0]) < 1e7:
             raise InputError(f"{name} = {value:g} is out of all scale with sd. Give a finite mean in the same unit.")
     data = tuple(model.outcome.standard_data(value, n) for (_, value), n in arms)
+    if remark := prior_alone(model.prior_probability().item(), cutoff):
+        warn(remark)
     evidence = model.evidence(0, data, model.threshold[0])
     share = posterior_weight(weight, evidence.log_factor[0])
     mix = np.array([share, 1 - share])

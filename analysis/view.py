@@ -1,9 +1,8 @@
 """A dataset, or any slice of one, together with the spec that made it."""
 
 import functools
-import json
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -11,14 +10,16 @@ import numpy as np
 import xarray as xr
 
 import sweep
+from analysis import remarks
 from analysis.search import Search, resolve_scenario
-from analysis.targets import Targets
 from sweep.errors import InputError, quietly, suggest
 from sweep.families.declaration import Array, Role
 from sweep.files import untypeset
 from sweep.spec.planning import has_rule
 from sweep.spec.resolve import Spec, resolve
 from sweep.spec.schema import word
+from sweep.spec.stored import EARLIER_NULL, has_earlier_null, stored_document
+from sweep.spec.targets import Targets
 
 
 class NotOnGrid(InputError):
@@ -34,9 +35,10 @@ class NoDesign(NotOnGrid):
 
 
 @functools.lru_cache(maxsize=32)
-def _spec(text: str) -> Spec:
+def _spec(spec: str, targets: str | None) -> Spec:
+    attrs = {"spec": spec} if targets is None else {"spec": spec, "targets": targets}
     with quietly():
-        return resolve(json.loads(text))
+        return resolve(stored_document(attrs))
 
 
 def _lost(name: str) -> InputError:
@@ -56,7 +58,7 @@ class View:
             )
         if ds.attrs.get("status") == "unfinished":
             raise InputError("ds comes from an unfinished store. Run its spec again to resume, then open it anew.")
-        spec = _spec(ds.attrs["spec"])
+        spec = _spec(ds.attrs["spec"], ds.attrs.get("targets"))
         for name, values in spec.axes.items():
             if name in ds.coords and ds[name].dims not in ((), (name,)):
                 raise InputError(f"{name} is no longer a dimension or a scalar of ds. Select with plain .sel or .isel.")
@@ -100,13 +102,21 @@ class View:
     def long_name(self, name: str) -> str:
         return next(parameter.long_name for parameter in self.spec.family.parameters if parameter.name == name)
 
+    def targets(self, asked: Mapping[str, Any]) -> Targets:
+        """The spec's targets, with those that are asked for in their place."""
+        return self.spec.targets.overridden(asked)
+
+    def remarks(self, targets: Targets, rows: Sequence[Mapping[str, Any]]) -> list[str]:
+        return remarks.on_designs(self.search(targets), rows, by_rule=has_rule(self.spec))
+
     def search(self, targets: Targets) -> Search:
         """Its range of drift is the whole sweep's: a slice must not hide the worst case."""
         axes = self.spec.axes
         return Search(self.spec.family, self.spec.settings, targets).over(axes.get("drift"), axes.get("sd"))
 
     def cautions(self, targets: Targets) -> list[str]:
-        return self.search(targets).cautions(free_weight=bool(self.open_names(Role.WEIGHT)))
+        found = remarks.on_question(self.search(targets), free_weight=bool(self.open_names(Role.WEIGHT)))
+        return [EARLIER_NULL, *found] if has_earlier_null(self.ds.attrs) else found
 
     def at(self, coordinates: Mapping[str, Any], *roles: Role) -> Self:
         """The slice at these values, each one or a list, matched within rounding and never interpolated."""

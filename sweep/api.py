@@ -7,10 +7,11 @@ import xarray as xr
 from sweep.engine import datasets, runner
 from sweep.engine.folder import Location, folder_at
 from sweep.engine.remote import Remote
-from sweep.engine.store import require
+from sweep.engine.store import attributes_at, require
 from sweep.errors import InputError
 from sweep.spec.planning import plan_of
 from sweep.spec.resolve import Source, resolve
+from sweep.spec.stored import resolve_for_store
 
 
 def evaluate(spec: Source) -> xr.Dataset:
@@ -38,7 +39,8 @@ def run(spec: Source, store: Location, client: Any = None) -> xr.Dataset:
     if client is not None and not hasattr(client, "nthreads"):
         raise InputError(f"client = {client!r} must be a distributed.Client. Make one with Client(address).")
     executor = runner.Threads() if client is None else Remote(client)
-    runner.complete(plan_of(resolve(spec)), folder_at(store), executor)
+    folder = folder_at(store)
+    runner.complete(plan_of(resolve_for_store(spec, attributes_at(folder))), folder, executor)
     return open_store(store)
 
 

@@ -47,14 +47,16 @@ def run(
     """Sweep a spec into a store, or resume or repair that store."""
     from sweep.engine import runner
     from sweep.engine.folder import folder_at
+    from sweep.engine.store import attributes_at
     from sweep.spec.planning import plan_of
-    from sweep.spec.resolve import resolve
+    from sweep.spec.stored import resolve_for_store
 
     if sum(option is not None for option in (workers, scheduler, cluster)) > 1:
         raise InputError("--workers, --scheduler and --cluster exclude each other. Give one.")
     if output is None and not dry_run:
         raise InputError("-o is missing. Name the store to write, such as: -o results.zarr")
-    plan = plan_of(resolve(spec))
+    begun = None if output is None else attributes_at(folder_at(output))
+    plan = plan_of(resolve_for_store(spec, begun))
     left = 1.0 if output is None else runner.preflight(plan, folder_at(output))
     if dry_run or output is None:
         print_rows([_forecast(plan, left, workers or runner.cores())], form)
@@ -140,11 +142,12 @@ def status(
     from sweep.engine.folder import folder_at
     from sweep.engine.runner import human_bytes
     from sweep.engine.store import COMPLETE, UNFINISHED, require
+    from sweep.spec.stored import stored_document
 
     found = require(folder_at(store))
-    document = json.loads(found.attrs["spec"])
+    document = stored_document(found.attrs)
     if spec:
-        print(to_toml(document), end="")
+        typer.echo(to_toml(document).encode(), nl=False)  # as UTF-8, which TOML is, whatever the console's code page
         return
     done, total = len(found.recorded()), found.layout.blocks
     state = COMPLETE if done == total else UNFINISHED
@@ -161,7 +164,7 @@ def status(
         print_rows([{**row, "bytes_when_complete": human_bytes(found.attrs["bytes"])}], form)
         print(f"\n{printable(to_toml(document))}", end="")
     else:
-        print_rows([{**row, "spec": document if form is Format.json else found.attrs["spec"]}], form)
+        print_rows([{**row, "spec": document if form is Format.json else json.dumps(document)}], form)
     if failure is not None:
         raise failure
     if check:

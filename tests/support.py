@@ -1,6 +1,7 @@
 """Specs, reference tables and processes for the tests."""
 
 import csv
+import re
 import socket
 import subprocess
 import sys
@@ -12,10 +13,12 @@ import psutil
 
 import sweep
 from sweep.errors import quietly
+from sweep.spec.schema import Document
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
 PROGRAM = [sys.executable, "-m", "analysis"]
+REMARKS = r'.*(With no borrowing|target effect|still rising|prior alone|but alpha is|"ess" (rule reached|lets))'
 EVERYTHING = ["operating", "estimation", "intervals"]
 
 GRIDS = {
@@ -63,11 +66,7 @@ SINGLE, SINGLE_BINARY, HYBRID, HYBRID_BINARY = FAMILIES
 
 def spec(family=SINGLE, **changes):
     """A small valid spec, changed. A keyword is a key of the spec if it has one, else a grid entry; None removes it."""
-    top = {
-        key: changes.pop(key)
-        for key in ("title", "better", "outputs", "engine", "draws", "seed", "priors", "chunks")
-        if key in changes
-    }
+    top = {key: changes.pop(key) for key in Document.model_fields if key in changes}
     grid = GRIDS[family] | changes
     if "informative" in top.get("priors", {}):
         grid |= {"external_mean": None, "n_external": None}
@@ -95,6 +94,11 @@ def components(fields, *columns):
     """A prior from the reference tables' columns, which separate components by semicolons."""
     parts = zip(*(map(float, str(column).split(";")) for column in columns), strict=True)
     return [dict(zip(("weight", *fields), part, strict=True)) for part in parts]
+
+
+def text_of(path):
+    """What a page shows."""
+    return " ".join(re.sub(r"<(script|style).*?</\1>|<[^>]+>", "", path.read_text(), flags=re.DOTALL).split())
 
 
 def free_port():

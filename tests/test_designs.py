@@ -16,7 +16,10 @@ from scipy import optimize, stats
 import analysis
 import sweep
 from sweep.files import to_toml
-from tests.support import HYBRID, HYBRID_BINARY, SINGLE, SINGLE_BINARY, computed, spec
+from tests.support import HYBRID, HYBRID_BINARY, REMARKS, SINGLE, SINGLE_BINARY, computed, spec
+
+# Many of these designs are odd on purpose. The remarks that they earn have tests of their own.
+pytestmark = pytest.mark.filterwarnings(f"ignore:{REMARKS}")
 
 WEIGHTS = {"start": 0, "stop": 1, "step": 0.05}
 PAPER = "--better lower --external-mean -0.6 --n-external 200 --sd 1"
@@ -61,7 +64,7 @@ def test_the_search_follows_its_rule_for_any_order_and_chunks(family, alpha, pow
     if family == SINGLE_BINARY:
         fine = works.any("weight").sortby("n_current")
         stable = [n for n in sorted(sizes) if fine.sel(n_current=slice(n, None)).all()]
-        np.testing.assert_equal(best.n_stable.item(), stable[0] if stable else np.nan)
+        np.testing.assert_equal(best.n_stable.item(), stable[0] if stable and 2 * stable[0] <= max(sizes) else np.nan)
 
 
 def test_scenarios_in_separate_chunks_keep_their_labels(store):
@@ -239,7 +242,7 @@ def test_curves_never_guess(store, at, message):
 def test_the_curves_command(cli, store):
     result = cli("curves", store("hybrid"), "--at n_external=50 drift=-0.5 --at theta=0 --format json")
     assert json.loads(result.out)[0]["rejection_rate"] == approx(0.1152, abs=5e-5)
-    assert "99 patients without borrowing" in result.err
+    assert "126 patients without borrowing, and 99 for the usual test" in result.err
 
 
 @pytest.mark.parametrize(

@@ -99,6 +99,7 @@ def test_hybrid_rates(n_external, n_control, n_treated, weight, threshold, targe
         weight=weight,
         threshold=threshold,
         target_effect=target,
+        null_centre="no-difference",
         drift=0.5,
         theta=-0.4,
     )
@@ -211,7 +212,7 @@ def test_binary_single_arm(rate, n_external):
 
 @pytest.mark.parametrize("threshold", [0, 0.15, -0.1])
 def test_binary_hybrid_averages(threshold):
-    ds = computed(HYBRID_BINARY, n_control=4, threshold=threshold, n_external=20)
+    ds = computed(HYBRID_BINARY, n_control=4, threshold=threshold, n_external=20, null_centre="no-difference")
     for name, treated, side in (("type1_error", (11, 11), 1), ("power", (4.4, 17.6), -1)):
         expected = definitions.binary_hybrid_average(
             [(0.5, 11, 11), (0.5, 1, 1)], 4, 8, threshold, (11, 11), treated, side

@@ -19,7 +19,7 @@ import sweep
 from analysis import export, plots
 from sweep.console import write_csv
 from sweep.engine import datasets
-from tests.support import HYBRID, HYBRID_BINARY, SINGLE, SINGLE_BINARY, computed, spec
+from tests.support import HYBRID, HYBRID_BINARY, SINGLE, SINGLE_BINARY, computed, spec, text_of
 
 WEIGHTS = {"start": 0, "stop": 1, "step": 0.1}
 SWEEPS = {
@@ -97,10 +97,6 @@ def test_a_hybrids_curves_show_its_worst_drifts(store):
     drawn = np.concatenate([curve.dimension_values(1) for curve in plots.bias(ds) if curve.label.startswith("drift")])
     stored = ds.bias.sel(n_control=26).values
     assert (drawn.min(), drawn.max()) == (stored.min(), stored.max()) and drawn.max() > 0.14
-
-
-def text_of(path):
-    return " ".join(re.sub(r"<(script|style).*?</\1>|<[^>]+>", "", path.read_text(), flags=re.DOTALL).split())
 
 
 def test_the_report_states_the_design(cli, store, tmp_path):

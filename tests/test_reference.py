@@ -103,6 +103,7 @@ def test_exact_hybrid():
     for row in reference("exact_hybrid"):
         ds = computed(
             HYBRID,
+            null_centre="no-difference",
             **entries(
                 row, "external_mean n_external n_control allocation weight sd threshold target_effect drift theta"
             ),

@@ -28,6 +28,7 @@ TWO_BETAS = [{"weight": 0.6, "a": 20, "b": 30}, {"weight": 0.4, "a": 0.7, "b": 3
         (SINGLE_BINARY, {"better": "higher", "priors": {"informative": TWO_BETAS}}),
         (SINGLE_BINARY, {"external_mean": 0.8, "n_external": 100_000}),
         (HYBRID, {"weight": "ess", "n_external": 2000, "threshold": 0.25}),
+        (HYBRID, {"weight": "ess", "n_external": 2000, "threshold": 0.25, "null_centre": "no-difference"}),
         (
             HYBRID,
             {
@@ -45,7 +46,7 @@ TWO_BETAS = [{"weight": 0.6, "a": 20, "b": 30}, {"weight": 0.4, "a": 0.7, "b": 3
                 "priors": {"informative": TWO_BETAS, "treatment": TWO_BETAS},
             },
         ),
-        (HYBRID_BINARY, {"threshold": 0.3, "n_external": 400, "weight": "ess"}),
+        (HYBRID_BINARY, {"threshold": 0.3, "n_external": 400, "weight": "ess", "null_centre": "no-difference"}),
         (HYBRID_BINARY, {"n_external": 1000, "n_control": 50, "target_effect": -0.1}),
     ],
 )

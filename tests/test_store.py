@@ -265,7 +265,7 @@ def test_a_dry_run_forecasts_and_writes_nothing(cli, whole):
 
 
 def test_a_value_that_cannot_be_computed_is_an_error_and_not_a_nan():
-    hopeless = spec(HYBRID_BINARY, n_external=100_000, threshold=0.3)
+    hopeless = spec(HYBRID_BINARY, n_external=100_000, threshold=0.3, null_centre="no-difference")
     with pytest.raises(sweep.InputError, match="null sampling prior has less than"):
         sweep.evaluate(hopeless).power.compute()
 

@@ -1,12 +1,24 @@
 """The commands that hand a store on: as a report, as files, or over HTTP."""
 
 import enum
+import json
 from typing import Annotated
 
 import typer
 
-from analysis.commands.options import Alpha, At, DriftRange, MaxType1, MoreAt, Output, Power, coordinates, view_of
-from analysis.targets import ALPHA, POWER, Targets
+from analysis.commands.options import (
+    Alpha,
+    At,
+    DriftRange,
+    Dropout,
+    MaxType1,
+    MoreAt,
+    Output,
+    Power,
+    asked,
+    coordinates,
+    view_of,
+)
 from sweep.commands import StoreArgument
 from sweep.console import counted, note
 from sweep.files import check_ending
@@ -23,15 +35,18 @@ def report(
     output: Output,
     more: MoreAt = None,
     at: At = None,
-    alpha: Alpha = ALPHA,
-    power: Power = POWER,
+    alpha: Alpha = None,
+    power: Power = None,
     max_type1: MaxType1 = None,
     drift_range: DriftRange = None,
+    dropout: Dropout = None,
 ) -> None:
     """Write the design report as one HTML file: an overview of many scenarios, or the one that --at picks."""
     from analysis.report import save_report
 
-    save_report(view_of(store), output, coordinates(at, more), Targets(alpha, power, max_type1, drift_range))
+    view = view_of(store)
+    targets = view.targets(asked(alpha, power, max_type1, drift_range, dropout))
+    save_report(view, output, coordinates(at, more), targets)
     note(f"Wrote {output}.")
 
 
@@ -46,23 +61,26 @@ def export(
     variable: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Keep only this variable. Repeat it for more.")
     ] = None,
-    alpha: Alpha = ALPHA,
-    power: Power = POWER,
+    alpha: Alpha = None,
+    power: Power = None,
     max_type1: MaxType1 = None,
     drift_range: DriftRange = None,
+    dropout: Dropout = None,
 ) -> None:
     """Write a lookup table as .csv, .xlsx, .parquet or .nc."""
     from analysis import export as files
     from analysis.lookup import look_up
     from analysis.tables import row_count
+    from sweep.spec.stored import stored_document
 
     check_ending(output, *files.MOST_ROWS)
     view = view_of(store)
-    targets = Targets(alpha, power, max_type1, drift_range)
+    targets = view.targets(asked(alpha, power, max_type1, drift_range, dropout))
     result = look_up(view, table.value, coordinates(at, more), targets, variable or [])
     about = {name: view.ds.attrs[name] for name in ("title", "spec", "versions")}
-    asked = {} if table is Table.cells else targets.given()
-    files.export(result.drop_attrs(deep=False).assign_attrs(about | asked), output)
+    about["spec"] = json.dumps(stored_document(view.ds.attrs))
+    about |= {} if table is Table.cells else targets.given()
+    files.export(result.drop_attrs(deep=False).assign_attrs(about), output)
     note(f"Wrote {counted(row_count(result), 'row')} of {table.value} to {output}.")
 
 

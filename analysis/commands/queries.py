@@ -5,12 +5,22 @@ from typing import Annotated, Any
 
 import typer
 
-from analysis.commands.options import Alpha, At, DriftRange, MaxType1, MoreAt, Power, coordinates, view_of
+from analysis.commands.options import (
+    Alpha,
+    At,
+    DriftRange,
+    Dropout,
+    MaxType1,
+    MoreAt,
+    Power,
+    asked,
+    coordinates,
+    view_of,
+)
 from analysis.labels import legible
-from analysis.targets import ALPHA, POWER, Targets
 from sweep.commands import StoreArgument, check_store
 from sweep.console import Format, FormatOption, counted, note, print_rows, rounded
-from sweep.errors import SweepError
+from sweep.errors import SweepError, quietly, warn
 
 
 def _print(rows: list[dict[str, Any]], form: Format, constants: Sequence[str], dropped: Sequence[str] = ()) -> None:
@@ -32,23 +42,23 @@ def designs(
     store: StoreArgument,
     more: MoreAt = None,
     at: At = None,
-    alpha: Alpha = ALPHA,
-    power: Power = POWER,
+    alpha: Alpha = None,
+    power: Power = None,
     max_type1: MaxType1 = None,
     drift_range: DriftRange = None,
+    dropout: Dropout = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Print the minimal design of every scenario, and what borrowing costs it."""
-    from analysis.designs import designs_of, warn_of_drift
-    from analysis.search import remarks
+    from analysis.designs import computed_designs
+    from analysis.remarks import on_missing_values
     from analysis.tables import rows_of
     from sweep.families.declaration import Role
-    from sweep.spec.planning import has_rule
 
-    targets = Targets(alpha, power, max_type1, drift_range)
     view = view_of(store).at(coordinates(at, more))
-    warn_of_drift(view, targets)
-    rows = rows_of(designs_of(view, targets))
+    targets = view.targets(asked(alpha, power, max_type1, drift_range, dropout))
+    with quietly() as remarks:
+        rows = rows_of(computed_designs(view, targets))
     if form is Format.table:
         note(f"The fewest patients with {targets}.")
     constants = [*view.names(Role.SCENARIO), "allocation", "drift_min", "drift_max"]
@@ -60,20 +70,22 @@ def designs(
         if count := sum(row["status"] == status for row in rows):
             note(f"In {count} of {len(rows)} scenarios, {remark}")
     if draws := view.spec.settings.draws:
-        error = (power * (1 - power) / draws) ** 0.5
+        error = (targets.power * (1 - targets.power) / draws) ** 0.5
         note(
             f"These averages were simulated. Power has a standard error of about {error:.2g}, which can move a design."
         )
-    for remark in remarks(rows, has_rule(view.spec)):
+    for remark in on_missing_values(rows):
         note(remark)
+    for remark in remarks:
+        warn(remark)
 
 
 def curves(
     store: StoreArgument,
     more: MoreAt = None,
     at: At = None,
-    alpha: Alpha = ALPHA,
-    power: Power = POWER,
+    alpha: Alpha = None,
+    power: Power = None,
     max_type1: MaxType1 = None,
     drift_range: DriftRange = None,
     form: FormatOption = Format.table,
@@ -83,10 +95,12 @@ def curves(
     from analysis.design import Design
     from analysis.tables import coordinates_of, rows_of
 
-    design = Design.find(view_of(store), coordinates(at, more), Targets(alpha, power, max_type1, drift_range))
+    view = view_of(store)
+    design = Design.find(view, coordinates(at, more), view.targets(asked(alpha, power, max_type1, drift_range)))
     result = curves_of(design)
     _print(rows_of(result), form, [name for name in coordinates_of(result) if name != "theta"])
     note(design.cost_in_words())
+    design.warn()
 
 
 def verify(
@@ -96,8 +110,8 @@ def verify(
     ] = 12,
     draws: Annotated[int, typer.Option(min=1000, max=10**9, help="Simulated trials for each value.")] = 200_000,
     seed: Annotated[int, typer.Option(min=0)] = 0,
-    alpha: Alpha = ALPHA,
-    power: Power = POWER,
+    alpha: Alpha = None,
+    power: Power = None,
     max_type1: MaxType1 = None,
     drift_range: DriftRange = None,
     form: FormatOption = Format.table,
@@ -108,9 +122,9 @@ def verify(
     from analysis.tables import rows_of
     from sweep.families.declaration import Role
 
-    targets = Targets(alpha, power, max_type1, drift_range)
     check_store(store)
     view = view_of(store)
+    targets = view.targets(asked(alpha, power, max_type1, drift_range))
     chosen = rows_of(designs_of(view, targets)) if "power" in view.ds else []
     checked = [*verification.design_cells(view, chosen, seed), *verification.random_cells(view, cells, seed)]
     rows = verification.compare(view, checked, draws, seed)

@@ -1,5 +1,6 @@
 """The commands that take one scenario from flags, with no store."""
 
+import enum
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -8,11 +9,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from analysis.commands.options import Alpha, DriftRange, MaxType1, Power
+from analysis.commands.options import Alpha, DriftRange, Dropout, MaxType1, Power, asked
 from analysis.labels import legible
-from analysis.targets import ALPHA, POWER, Targets
 from sweep.console import Format, FormatOption, note, print_rows
-from sweep.errors import InputError, warn
+from sweep.errors import InputError, quietly, warn
 
 if TYPE_CHECKING:
     from sweep.spec.resolve import Spec
@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 
 def _flag(help: str, panel: str = "Scenario", **more: Any) -> Any:
     return typer.Option(help=help, rich_help_panel=panel, **more)
+
+
+class Sampling(enum.StrEnum):
+    average = "average"
+    point = "point"
 
 
 Number = float | None
@@ -117,41 +122,54 @@ def size(
     target_effect: Annotated[Number, _flag("The effect (treated minus control) to power for.", "Hybrid")] = None,
     allocation: Allocation = None,
     n_treated: NTreated = None,
-    alpha: Alpha = ALPHA,
-    power: Power = POWER,
+    alpha: Alpha = None,
+    power: Power = None,
     max_type1: MaxType1 = None,
     drift_range: DriftRange = None,
+    dropout: Dropout = None,
+    sampling: Annotated[
+        Sampling,
+        _flag("Average the rates over the sampling priors, or take them on the border and at the target effect."),
+    ] = Sampling.average,
     max_n: Annotated[int | None, typer.Option(min=1, help="How far to scan n, if not as far as usual.")] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Find the minimal design of one scenario, with no spec, store or range of n."""
     flags = dict(locals())  # every flag, by the name that a spec has for it
-    from analysis.search import remarks, resolve_scenario
-    from analysis.sizing import smallest_design
+    from analysis.remarks import on_missing_values
+    from analysis.search import resolve_scenario
+    from analysis.sizing import on_points, smallest_design
     from sweep.families.declaration import Role
-    from sweep.spec.planning import has_rule
     from sweep.spec.resolve import family_of
     from sweep.spec.schema import word
 
-    targets = Targets(alpha, power, max_type1, drift_range)
     with _naming_flags(flags):
         document, folder = _document(flags)
         family = family_of(word(document["design"]), word(document.get("endpoint", "normal")))
         rules = [rule for parameter in family.parameters if parameter.role is Role.WEIGHT for rule in parameter.words]
         free = {"start": 0, "stop": 1, "step": 0.01}
-        document["grid"].setdefault("weight", rules[0] if rules else free)
-        if max_type1 is not None and weight is None and word(document["grid"]["weight"]) in rules:
+        own_targets = document.get("targets")
+        has_own_cap = isinstance(own_targets, dict) and "max_type1" in own_targets
+        document["grid"].setdefault("weight", rules[0] if rules and not has_own_cap else free)
+        if max_type1 not in (None, 1) and weight is None and word(document["grid"]["weight"]) in rules:
             document["grid"]["weight"] = free  # the cap does the rule's job
+        if sampling is Sampling.point and target_effect is not None and family.design == "single-arm":
+            document["priors"]["alternative"] = {"point": document["grid"].pop("target_effect")}
         document["grid"][family.names(Role.SIZE)[-1]] = max_n or 1
         resolved, warnings = resolve_scenario(document, folder)
         for message in warnings:
             warn(message)
         _require_one(resolved, family.names(Role.SCENARIO))
-    row, reach = smallest_design(resolved, targets, max_n)
+    targets = resolved.targets.overridden(asked(alpha, power, max_type1, drift_range, dropout))
+    with quietly() as remarks:
+        row, reach = smallest_design(on_points(resolved) if sampling is Sampling.point else resolved, targets, max_n)
     shown = {name: value for name, value in row.items() if name not in family.names(Role.SCENARIO)}
+    shown["cutoff"] = row["cutoff"]
     print_rows([legible(shown, row.get("sd")) if form is Format.table else row], form)
-    for remark in (reach, *remarks([row], by_rule=has_rule(resolved))):
+    for remark in (reach, *on_missing_values([row])):
         note(remark)
+    for remark in remarks:
+        warn(remark)
 
 
 def analyze(
@@ -202,6 +220,8 @@ def analyze(
             ("priors", "alternative"),
         ):
             document[table].pop(key, None)
+        if two_arms:
+            document["null_centre"] = "no-difference"
         if two_arms:
             binary = word(document.get("endpoint")) == "binary"
             document["priors"]["alternative"] = {"a": 1, "b": 1} if binary else {"mean": 0, "sd": 1}

@@ -19,9 +19,9 @@ from analysis.design import SEARCHED, Design
 from analysis.designs import designs_of
 from analysis.plots import curves, priors, region, sensitivity
 from analysis.plots.priors import forest
-from analysis.targets import Targets
 from analysis.view import NoDesign, View
 from sweep.families.declaration import Role
+from sweep.spec.targets import split_targets
 
 __all__ = [
     "bias",
@@ -40,8 +40,9 @@ __all__ = [
 
 
 def _design(ds: xr.Dataset, keywords: dict[str, Any]) -> Design:
-    targets, at = Targets.split(keywords)
-    return Design.find(View.of(ds), at, targets)
+    view = View.of(ds)
+    asked, at = split_targets(keywords)
+    return Design.find(view, at, view.targets(asked))
 
 
 def _by_method(ds: xr.Dataset, keywords: dict[str, Any]) -> list[Design]:
@@ -94,13 +95,14 @@ def drift(ds: xr.Dataset, **at: Any) -> hv.Layout:
 
 def sampling_priors(ds: xr.Dataset, **at: Any) -> hv.Overlay:
     """The null and the alternative sampling prior of the effect, truncated."""
-    return priors.sampling_priors(View.of(ds).at(Targets.split(at)[1]).single(Role.SCENARIO))
+    return priors.sampling_priors(View.of(ds).at(split_targets(at)[1]).single(Role.SCENARIO))
 
 
 def feasible_region(ds: xr.Dataset, **at: Any) -> hv.Overlay:
     """The sizes and weights that meet the targets, with the design marked if there is one."""
-    targets, coordinates = Targets.split(at)
+    asked, coordinates = split_targets(at)
     view = View.of(ds)
+    targets = view.targets(asked)
     searched = view.spec.family.names(*SEARCHED)
     scenario = view.at({name: value for name, value in coordinates.items() if name not in searched}).single(
         Role.SCENARIO
@@ -114,6 +116,7 @@ def feasible_region(ds: xr.Dataset, **at: Any) -> hv.Overlay:
 
 def required_size(ds: xr.Dataset, **at: Any) -> hv.Overlay:
     """The minimal number of patients across scenarios, beside the number without borrowing."""
-    targets, coordinates = Targets.split(at)
+    asked, coordinates = split_targets(at)
     view = View.of(ds).at(coordinates)
+    targets = view.targets(asked)
     return region.required_size(view, targets, designs_of(view, targets))

@@ -12,11 +12,11 @@ import xarray as xr
 from analysis.design import Design
 from analysis.plots import style
 from analysis.tables import columns_of, row_count
-from analysis.targets import Targets
 from analysis.view import NoDesign, View
 from sweep.errors import InputError
 from sweep.families.declaration import Array, Role
 from sweep.spec.planning import has_rule
+from sweep.spec.targets import Targets
 
 _MOST_SIZES, _MOST_WEIGHTS, _MOST_LINES = 300, 201, 12
 
@@ -118,7 +118,7 @@ def required_size(view: View, targets: Targets, best: xr.Dataset) -> hv.Overlay:
         layers.append(part.hvplot.scatter(x=x, y=total, label=label, color=colour, marker=marker, size=60))
     usual = table[[x, "n_frequentist"]].drop_duplicates()
     layers.append(
-        usual.hvplot.scatter(x=x, y="n_frequentist", label="without borrowing", color="black", marker="x", size=90)
+        usual.hvplot.scatter(x=x, y="n_frequentist", label="the usual test", color="black", marker="x", size=90)
     )
     return style.figure(
         layers,

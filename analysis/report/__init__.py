@@ -8,9 +8,9 @@ from typing import Any
 import xarray as xr
 
 from analysis.report.pages import report_page
-from analysis.targets import Targets
 from analysis.view import View
 from sweep.files import check_ending, write_whole
+from sweep.spec.targets import Targets, split_targets
 
 
 def write_report(ds: xr.Dataset, path: str | os.PathLike[str], **at: Any) -> None:
@@ -18,8 +18,9 @@ def write_report(ds: xr.Dataset, path: str | os.PathLike[str], **at: Any) -> Non
 
     The keywords are coordinates, which may also name a design, and the targets of `minimal_designs`.
     """
-    targets, coordinates = Targets.split(at)
-    save_report(View.of(ds), Path(path), coordinates, targets)
+    view = View.of(ds)
+    asked, coordinates = split_targets(at)
+    save_report(view, Path(path), coordinates, view.targets(asked))
 
 
 def save_report(view: View, path: Path, at: Mapping[str, Any], targets: Targets) -> None:

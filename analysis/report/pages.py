@@ -13,17 +13,17 @@ from analysis.design import SEARCHED, Design
 from analysis.designs import designs_of, warn_of_drift
 from analysis.labels import legible
 from analysis.plots import curves, priors, region, sensitivity
+from analysis.remarks import on_missing_values
 from analysis.report import wording
 from analysis.report.html import page
-from analysis.search import remarks
 from analysis.tables import row_count, rows_of
-from analysis.targets import Targets
 from analysis.view import View
 from sweep.errors import InputError, quietly
 from sweep.evidence.map_prior import MapPrior
 from sweep.families.declaration import Role
 from sweep.files import to_toml
 from sweep.spec.planning import has_rule, software_versions
+from sweep.spec.targets import Targets
 
 MOST_SCENARIOS = 1000
 _DRAWS, _FEWEST_THETAS = 200_000, 6
@@ -34,6 +34,10 @@ def report_page(view: View, at: Mapping[str, Any], targets: Targets) -> str:
     options = [f"--at {name}={value}" for name, values in chosen.selection(*Role).items() for value in values]
     for name, value in targets.given().items():
         options.append(f"--{name.replace('_', '-')} {' '.join(map(str, value)) if name == 'drift_range' else value}")
+    if targets.max_type1 is None and view.spec.targets.max_type1 is not None:
+        options.append("--max-type1 1")
+    if targets.dropout is None and view.spec.targets.dropout is not None:
+        options.append("--dropout 0")
     shared = {
         "title": view.ds.attrs.get("title") or "Trial design",
         "family": view.spec.family,
@@ -54,7 +58,7 @@ def _check(view: View, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _cautions(view: View, targets: Targets, rows: list[dict[str, Any]]) -> list[str]:
-    return [*view.warnings(), *view.cautions(targets), *remarks(rows, has_rule(view.spec))]
+    return [*view.warnings(), *view.cautions(targets), *view.remarks(targets, rows), *on_missing_values(rows)]
 
 
 def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:

@@ -15,7 +15,6 @@ from analysis.plots import region
 from analysis.report.html import fragment
 from analysis.report.pages import design_facts, design_plots, report_page
 from analysis.service.answers import read_query
-from analysis.targets import ALPHA, POWER
 from analysis.view import NoDesign, View
 from sweep.errors import InputError, SweepError, quietly
 from sweep.families.declaration import Role
@@ -23,9 +22,10 @@ from sweep.families.declaration import Role
 _PLOTS = ("region", "rejection", "mean", "bias", "drift")
 _BUTTON = ".bk-btn { background: #0072b2 !important; margin-top: 8px; } .bk-btn a { color: white !important; }"
 _TARGETS = {
-    "alpha": ("Average type I error at most (alpha)", str(ALPHA)),
-    "power": ("Power at least", str(POWER)),
-    "max_type1": ("Frequentist type I error at most (max_type1)", ""),
+    "alpha": "Average type I error at most (alpha)",
+    "power": "Power at least",
+    "max_type1": "Frequentist type I error at most (max_type1)",
+    "dropout": "Share who drop out",
 }
 _PAGE_SCRIPTS = {
     # The page is built from its URL only once, so Back must never leave the two apart.
@@ -55,8 +55,7 @@ class Explorer:
             label="Store", options=list(views), value=name if name in views else next(iter(views))
         )
         self.targets = {
-            key: pn.widgets.TextInput(label=label, value=query.get(key, usual), placeholder=usual or "no cap")
-            for key, (label, usual) in _TARGETS.items()
+            key: pn.widgets.TextInput(label=label, value=query.get(key, "")) for key, label in _TARGETS.items()
         }
         self.scenario = dict[str, Any]()
         self.choices = pn.Column(margin=0)
@@ -107,9 +106,12 @@ class Explorer:
             )
             self.scenario[name].param.watch(self._change, "value")
         self.choices[:] = list(self.scenario.values())
+        usual = view.spec.targets.given()
+        for key, widget in self.targets.items():
+            widget.placeholder = str(usual.get(key, "none"))
 
     def _selection(self) -> tuple[dict[str, str], dict[str, str]]:
-        """The scenario, and the targets as typed. An empty one has its default."""
+        """The scenario, and the targets as typed. An empty one is the spec's, which it shows in grey."""
         at = {name: widget.value for name, widget in self.scenario.items()}
         return at, {name: text for name, widget in self.targets.items() if (text := str(widget.value).strip())}
 
@@ -137,18 +139,18 @@ class Explorer:
             self.plots[1:] = [pn.pane.HoloViews(plot, linked_axes=False, margin=(10, 20)) for plot in plots]
 
     async def _report(self) -> io.BytesIO:
-        at, targets = self._selection()
+        at, typed = self._selection()
+        asked, _ = read_query(typed.items())
         with quietly():
-            return io.BytesIO(
-                (await asyncio.to_thread(report_page, self.view, at, read_query(targets.items())[0])).encode()
-            )
+            page = await asyncio.to_thread(report_page, self.view, at, self.view.targets(asked))
+        return io.BytesIO(page.encode())
 
 
 def _explore(view: View, at: dict[str, Any], asked: dict[str, Any]) -> tuple[dict[str, Any], list[str], list[Any]]:
     """The design's facts, what stands in their way, and the plots."""
     try:
         with quietly():
-            targets, _ = read_query(asked.items())
+            targets = view.targets(read_query(asked.items())[0])
             try:
                 design = Design.find(view, at, targets)
             except NoDesign as error:

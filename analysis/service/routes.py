@@ -10,10 +10,10 @@ from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 
 from analysis.service import answers
-from analysis.targets import ALPHA, POWER
 from analysis.view import NotOnGrid, View
 from sweep.errors import InputError, SweepError, suggest
 from sweep.families.declaration import Role
+from sweep.spec.targets import ALPHA, POWER
 from sweep.version import __version__
 
 CACHE_BYTES = 64 * 2**20
@@ -37,10 +37,11 @@ def _parameters(views: Mapping[str, View], table: str) -> list[dict[str, Any]]:
     }
     if table != "cells":
         described |= {
-            "alpha": ({"type": "number", "default": ALPHA}, "the most average type I error"),
-            "power": ({"type": "number", "default": POWER}, "the least average power"),
+            "alpha": ({"type": "number"}, f"the most average type I error: the spec's, else {ALPHA}"),
+            "power": ({"type": "number"}, f"the least average power: the spec's, else {POWER}"),
             "max_type1": ({"type": "number"}, "a cap on the frequentist type I error"),
             "drift_range": ({"type": "string"}, "LOW,HIGH: the drift that a hybrid design's cap holds over"),
+            "dropout": ({"type": "number"}, "the share of patients who drop out; it adds n_enrol"),
         }
     described["variable"] = {"type": "string"}, "keep only this variable; it may be repeated"
     described["format"] = ({"type": "string", "enum": list(answers.MEDIA), "default": "json"}, "the body's format")
@@ -48,6 +49,12 @@ def _parameters(views: Mapping[str, View], table: str) -> list[dict[str, Any]]:
         {"name": name, "in": "query", "schema": schema, "description": text}
         for name, (schema, text) in described.items()
     ]
+
+
+def _caution_header(cautions: list[str]) -> dict[str, str]:
+    """A header holds only ASCII."""
+    text = " ".join(dict.fromkeys(cautions)).encode("ascii", "backslashreplace").decode()
+    return {"X-Caution": text} if text else {}
 
 
 def lookup_app(views: Mapping[str, View]) -> FastAPI:
@@ -106,7 +113,7 @@ def lookup_app(views: Mapping[str, View]) -> FastAPI:
                 if len(key[2]) < 500:
                     cache[key] = found
             body, media, cautions = found
-            return Response(body, media_type=media, headers={"X-Caution": " ".join(cautions)} if cautions else None)
+            return Response(body, media_type=media, headers=_caution_header(cautions))
 
         rows = {"application/json": {"schema": {"type": "array", "items": {"type": "object"}}}, "text/csv": {}}
         extra = {"parameters": _parameters(views, table)}

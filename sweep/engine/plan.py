@@ -101,6 +101,8 @@ class Plan:
     attrs: Mapping[str, str]
     identity: Mapping[str, str]
     """Two plans give the same numbers if these agree."""
+    preferences: Mapping[str, str | None]
+    """Attributes that change no number, and that a store takes from the latest run. None removes one."""
 
     def cells(self, step: Step, position: Position) -> Cells:
         """The step's inputs in a block. An axis that it does not depend on stands at its first value."""

@@ -93,6 +93,7 @@ def complete(plan: Plan, folder: Folder, executor: Executor) -> tuple[int, list[
     """
     preflight(plan, folder)
     found = store.claim(folder, plan)
+    found = replace(found, attrs=store.with_preferences(found.attrs, plan))
     plan = plan.with_layout(found.layout)
     total = found.layout.blocks
     faults = found.skeleton_faults()

@@ -132,7 +132,18 @@ def require(folder: Folder) -> Store:
 
 
 def attributes(plan: Plan) -> dict[str, Any]:
-    return {**plan.attrs, "format_version": FORMAT_VERSION}
+    return with_preferences({**plan.attrs, "format_version": FORMAT_VERSION}, plan)
+
+
+def with_preferences(attrs: dict[str, Any], plan: Plan) -> dict[str, Any]:
+    merged = {**attrs, **plan.preferences}
+    return {name: value for name, value in merged.items() if value is not None}
+
+
+def attributes_at(folder: Folder) -> dict[str, Any] | None:
+    """Those of the store in a folder, if there is one."""
+    found = find(folder)
+    return None if found is None else found.attrs
 
 
 def find_for(folder: Folder, plan: Plan) -> Store | None:

@@ -88,6 +88,9 @@ class Settings:
     engine: str = "exact"
     draws: int = 0
     seed: int = 0
+    null_centre: str = "no-difference"
+    """Where a hybrid's default null sampling prior is centred: "no-difference", "border", or "auto" for the border
+    wherever no difference lies in the alternative."""
 
 
 Check = Callable[[Settings, Axes], None]

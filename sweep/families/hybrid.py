@@ -12,6 +12,7 @@ from sweep.families import checks, registry
 from sweep.families.declaration import Array, Axes, Parameter, Role, Settings, Variable
 from sweep.families.model import Data, Evidence, Model, Results, Sampling
 from sweep.families.outcomes import Components
+from sweep.stats.comparators import restricted_control_rate
 from sweep.stats.maximum import maximise
 from sweep.stats.mixture import Parts, normalised, parts
 
@@ -100,8 +101,25 @@ class Hybrid(Model):
         if given is not None:
             return self.given_sampling(given, lower, upper)
         if key == "null":
-            return Sampling(None, self.informative, lower, upper, of_treated=True)
+            return Sampling(None, self._null_for_treated(), lower, upper, of_treated=True)
         return Sampling(None, self.outcome.shifted(self.informative, self.centre + self.target()), lower, upper, True)
+
+    def _null_for_treated(self) -> Array:
+        """The informative prior, moved to the border where the null is centred there."""
+        moves = {"no-difference": np.zeros(self.count, bool), "border": self.threshold != 0, "auto": self.threshold > 0}
+        on_border = moves[self.settings.null_centre]
+        moved = self.informative.copy()
+        moved[:, 1:] = self.outcome.shifted(self.informative, self.centre + np.where(on_border, self.threshold, 0))[
+            :, 1:
+        ]
+        return np.where(on_border[:, None, None], moved, self.informative)
+
+    def prior_probability(self) -> Array:
+        before = type(self)(self.settings, self.rows, self.weight)
+        before.setting[:, :2] = 0 if self.outcome.discrete else 1e-20  # no patients
+        nothing = (np.zeros(1), np.zeros(1))
+        parts = np.array([before.evidence(r, nothing, self.threshold[r]).probability[:, 0] for r in range(self.count)])
+        return self.weight * parts[:, :1] + (1 - self.weight) * parts[:, 1:]
 
     @staticmethod
     def treated_mean(control: Array, effect: Array) -> Array:
@@ -167,7 +185,7 @@ class Hybrid(Model):
     def without_borrowing(self, alpha: float, power: float) -> Results:
         """The z-test with the design's allocation, or with its number of treated patients if that is what is given."""
         target, spread = self.target(), self.outcome.spread
-        control = self.outcome.standard(self.rows["external_mean"]) if "external_mean" in self.rows else self.centre
+        control = self.centre
 
         def has_power(n_control: Array) -> Array:
             n_treated = self.sizes({**self.rows, "n_control": n_control})["n_treated"]
@@ -175,7 +193,9 @@ class Hybrid(Model):
             def error(control: Array, effect: Array) -> Array:
                 return np.sqrt(spread(control) ** 2 / n_control + spread(control + effect) ** 2 / n_treated)
 
-            pooled = control + (target - self.threshold) * n_treated / (n_control + n_treated)
+            pooled = control  # a normal outcome's sd does not depend on it
+            if self.outcome.discrete:
+                pooled = restricted_control_rate(control, control + target, n_treated / n_control, self.threshold)
             needed = special.ndtri(power) * error(control, target) - special.ndtri(alpha) * error(
                 pooled, self.threshold
             )

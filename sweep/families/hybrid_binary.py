@@ -134,6 +134,12 @@ def _check(settings: Settings, axes: Axes) -> None:
     if "alternative" not in settings.priors:
         what = f"grid.target_effect: the target rate ({prior} + target_effect)"
         checks.check_rate(what, mean + ends["target_effect"], "Give a smaller difference of rates.", strict=True)
+    if settings.null_centre != "no-difference":
+        sign = 1 if settings.better == "lower" else -1
+        is_centred = (sign * ends["threshold"] > 0) | (settings.null_centre == "border")
+        what = f"grid.threshold: the treated rate on the null's border ({prior} + threshold)"
+        border = mean + np.where(is_centred, ends["threshold"], 0)
+        checks.check_rate(what, border, "Give a smaller margin, or a null sampling prior as priors.null.", strict=True)
     for key, point in checks.points(settings).items():
         checks.check_rate(
             f"priors.{key}.point: the true treated rate ({prior} + point)", mean + point, "Give a difference of rates."

@@ -154,6 +154,11 @@ class Model(ABC):
             "prior_ess": self.outcome.ess(self.prior, self.split, self.weight),
         }
 
+    def power_at_target(self) -> Array:
+        """The rejection rate (R, W) at the target effect, with no drift."""
+        control = self.truth(np.zeros(1), np.zeros(1))[0]
+        return self.rates(control, self.target()[:, None].copy())[..., 0]
+
     def truth(self, theta: Array, drift: Array) -> tuple[Array, Array]:
         """The true control mean and effect, each (R, D × T). One arm has no use for the former."""
         control = self.outcome.standard(self.informative_mean + np.repeat(drift, len(theta))[:, None]).T
@@ -181,6 +186,10 @@ class Model(ABC):
     @abstractmethod
     def target(self) -> Array:
         """The effect (R,) that the trial is powered for: the alternative's mean before truncation."""
+
+    @abstractmethod
+    def prior_probability(self) -> Array:
+        """The probability (R, W) that the analysis prior alone gives the alternative."""
 
     @abstractmethod
     def default_vague(self) -> Array: ...

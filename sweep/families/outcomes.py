@@ -86,7 +86,7 @@ class Outcome(ABC):
 
     @staticmethod
     @abstractmethod
-    def cdf(first: Array, second: Array, x: float) -> Array: ...
+    def cdf(first: Array, second: Array, x: Array | float) -> Array: ...
 
     @staticmethod
     @abstractmethod
@@ -162,7 +162,7 @@ class Normal(Outcome):
         return first
 
     @staticmethod
-    def cdf(first: Array, second: Array, x: float) -> Array:
+    def cdf(first: Array, second: Array, x: Array | float) -> Array:
         return special.ndtr((x - first) / second)
 
     @staticmethod
@@ -231,7 +231,7 @@ class Binary(Outcome):
         return first / (first + second)
 
     @staticmethod
-    def cdf(first: Array, second: Array, x: float) -> Array:
+    def cdf(first: Array, second: Array, x: Array | float) -> Array:
         return special.betainc(first, second, x)
 
     @staticmethod

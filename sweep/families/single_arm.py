@@ -65,6 +65,13 @@ class SingleArm(Model):
     def costs(self, drift_range: tuple[float, float] | None) -> Results:
         return {**super().costs(drift_range), "critical_value": self.critical_value()}
 
+    def prior_probability(self) -> Array:
+        share, first, second = np.moveaxis(self.prior, 1, 0)
+        each = share * self.outcome.cdf(first, second, self.threshold[:, None])
+        informative = each[:, : self.split].sum(axis=1, keepdims=True)
+        vague = each[:, self.split :].sum(axis=1, keepdims=True)
+        return self.weight * informative + (1 - self.weight) * vague
+
     def averages(self, priors: dict[str, Sampling]) -> Results:
         return {key: self.average(key, prior) for key, prior in priors.items()}
 

@@ -75,7 +75,8 @@ def _digest(value: Any) -> str:
 
 
 def plan_of(spec: Spec) -> Plan:
-    steps, document = tuple(_steps(spec)), spec.document
+    steps = tuple(_steps(spec))
+    document = {key: value for key, value in spec.document.items() if key != "targets"}
     sizes = {name: len(values) for name, values in spec.axes.items() if any(name in step.dims for step in steps)}
     coordinates = {
         parameter.name: {"long_name": parameter.long_name}
@@ -84,8 +85,11 @@ def plan_of(spec: Spec) -> Plan:
     }
     # A range and the list of its values are the same spec; the title and the chunks change no number.
     identity = {key: _digest(value) for key, value in document.items() if key not in ("title", "chunks", "grid")}
+    if spec.settings.null_centre == "no-difference":  # as in every store that does not say
+        identity.pop("null_centre", None)
     identity |= {f"grid.{name}": _digest(values.tolist()) for name, values in spec.axes.items()}
     attrs = {"title": document["title"], "spec": json.dumps(document), "versions": json.dumps(software_versions())}
     attrs |= {"prior_source": spec.prior_source} if spec.prior_source else {}
     layout = choose_layout(steps, sizes, spec.chunks, set(spec.family.names(Role.TRUTH)))
-    return Plan(spec.axes, coordinates, steps, layout, attrs, identity)
+    targets = json.dumps(spec.document["targets"]) if "targets" in spec.document else None
+    return Plan(spec.axes, coordinates, steps, layout, attrs, identity, {"targets": targets})

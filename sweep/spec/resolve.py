@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from sweep import examples
-from sweep.errors import InputError, suggest
+from sweep.errors import InputError, suggest, warn
 from sweep.families import families
 from sweep.families.declaration import Axes, Family, Settings
 from sweep.families.registry import OUTPUTS
@@ -16,6 +16,7 @@ from sweep.files import read_toml
 from sweep.spec import schema
 from sweep.spec.axes import Entry, read_entry
 from sweep.spec.priors import read_priors
+from sweep.spec.targets import Targets
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
 
@@ -31,6 +32,8 @@ class Spec:
     document: Mapping[str, Any]
     """A spec that needs no other file and resolves to this one."""
     prior_source: str
+    targets: Targets
+    """What queries ask for, unless they say otherwise."""
 
 
 def read_source(source: Source) -> tuple[dict[str, Any], Path]:
@@ -66,13 +69,44 @@ def resolve(source: Source, folder: Path | None = None) -> Spec:
     if "theta" not in axes and "operating" not in outputs:
         raise InputError(f'outputs = {outputs} need grid.theta. Give theta, or add "operating".')
     simulation = {"draws": document.draws, "seed": document.seed} if document.engine == "simulation" else {}
-    settings = Settings(document.better, priors, tuple(outputs), document.engine, **simulation)
+    null_centre = _null_centre(document, axes)
+    settings = Settings(document.better, priors, tuple(outputs), document.engine, **simulation, null_centre=null_centre)
+    targets = Targets().overridden(document.targets, "targets.")
+    if targets.drift_range is not None and "drift" not in axes:
+        raise InputError(f"targets.drift_range is for hybrid designs, and this one is {family.design}. Leave it out.")
     for check in family.checks:
         check(settings, axes)
     resolved = document.model_dump(include={"title", "design", "endpoint", "better", "engine"})
     resolved |= {"outputs": outputs, **simulation, "grid": {name: entry.written for name, entry in entries.items()}}
-    resolved |= {key: table for key, table in (("priors", priors), ("chunks", document.chunks)) if table}
-    return Spec(family, settings, axes, document.chunks, resolved, prior_source)
+    if _has_margin(document, axes) or null_centre != "no-difference":
+        resolved["null_centre"] = null_centre
+    tables = {"priors": priors, "chunks": document.chunks, "targets": document.targets}
+    resolved |= {key: table for key, table in tables.items() if table}
+    return Spec(family, settings, axes, document.chunks, resolved, prior_source, targets)
+
+
+def _has_margin(document: schema.Document, axes: Axes) -> bool:
+    """Whether no difference lies in the alternative of some hybrid trial, as with a non-inferiority margin."""
+    sign = 1 if document.better == "lower" else -1
+    return document.design == "hybrid" and "null" not in document.priors and bool((sign * axes["threshold"] > 0).any())
+
+
+def _null_centre(document: schema.Document, axes: Axes) -> str:
+    """The plainest word for what the spec means, so that specs which give the same numbers are the same."""
+    asked = document.null_centre
+    if asked is not None and document.design != "hybrid":
+        raise InputError(f"null_centre is for hybrid designs, and this one is {document.design}. Leave it out.")
+    if asked is not None and "null" in document.priors:
+        warn("null_centre is not used, because priors.null replaces the null sampling prior.")
+    if document.design != "hybrid" or "null" in document.priors or asked == "no-difference":
+        return "no-difference"
+    sign = 1 if document.better == "lower" else -1
+    demands_superiority = bool((sign * axes["threshold"] < 0).any())
+    if asked == "border" and demands_superiority:
+        return "border"
+    if not _has_margin(document, axes):
+        return "no-difference"
+    return "auto" if demands_superiority else "border"
 
 
 def family_of(design: str, endpoint: str) -> Family:

@@ -53,6 +53,8 @@ class Document(Table):
     grid: dict[str, Any] = Field(description="a table [grid]")
     priors: dict[str, Any] = {}
     chunks: dict[str, Annotated[Whole, Field(ge=1)]] = {}
+    null_centre: Annotated[Literal["auto", "border", "no-difference"], Word] | None = None
+    targets: dict[str, Any] = {}
 
 
 class Range(Table):
