@@ -209,7 +209,7 @@ def test_the_same_remarks_reach_python_the_report_and_the_service(cli):
 
 
 def test_a_specs_targets_are_the_default_and_change_without_recomputing(cli):
-    given = spec(n_current=range(5, 60), weight=WEIGHTS)
+    given = spec(n_current={"start": 5, "stop": 59}, weight=WEIGHTS)
     targets = {"power": 0.9, "max_type1": 0.04, "dropout": 0.2}
     plain = sweep.run(given, "s.zarr")
     expected = analysis.minimal_designs(plain, **targets).compute()
