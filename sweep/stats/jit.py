@@ -1,34 +1,35 @@
-"""How the kernels are compiled and cached.
+"""How the kernels are compiled.
 
 Every kernel is serial and releases the GIL: Dask supplies the parallelism, and Numba's own would fight it.
 """
 
 import functools
-import hashlib
-import re
+import inspect
+import operator
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
-from numba.core.registry import cpu_target
-from numpy.typing import NDArray
+import numpy as np
+from numba.core.registry import CPUDispatcher
 
-Array = NDArray[Any]
+from sweep.arrays import Array
+from sweep.stats.kernel_cache import KernelCache
+
 Compiled = Callable[..., Any]
 
-_FOLDER = Path(__file__).parent
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SCALARS: dict[Any, Callable[[Any], Any]] = {float: float, int: operator.index, bool: bool}
+_WIDEST = {"f": np.dtype(np.float64), "i": np.dtype(np.int64), "u": np.dtype(np.int64)}
 
 
 def kernel(function: Compiled) -> Compiled:
-    """Compile a function that Python calls, and keep the machine code on disk where that is possible."""
-    dispatcher: Any = numba.njit(**_OPTIONS)(function)  # type: ignore[call-overload]
-    with suppress(RuntimeError):  # no folder is writable: compile in every process
-        dispatcher._cache = _Cache(function)
-    return dispatcher
+    """Compile a function that Python calls, and keep the machine code on disk where that is possible.
+
+    An array in another layout is copied on its way in, so a kernel returns its results and fills no argument.
+    """
+    return _Kernel(function)
 
 
 def part(function: Compiled) -> Compiled:
@@ -42,41 +43,51 @@ def inlined(function: Compiled) -> Compiled:
     return numba.njit(**options)(function)  # type: ignore[call-overload]
 
 
-class _Cache(FunctionCache):
-    """Numba's cache, mended in three ways.
-
-    It goes stale when a module that the kernel calls into changes, not only the kernel's own. Each kind of
-    processor has its own files, so that unlike nodes on a shared disk do not race for one index. And a
-    failure to read or write it costs a compilation, not the run.
-    """
+class _Kernel(CPUDispatcher):
+    """A compiled function that gets its arguments in one form, and so is compiled once."""
 
     def __init__(self, function: Compiled) -> None:
-        super().__init__(function)
-        self._cache_file = IndexDataCacheFile(
-            cache_path=self._cache_path,
-            filename_base=f"{self._impl.filename_base}.{_processor()}",
-            source_stamp=_source_digest(function.__module__.rpartition(".")[2]),
-        )
+        super().__init__(function, locals={}, targetoptions={"nopython": True, **_OPTIONS})
+        self._parameters = inspect.signature(function, eval_str=True)
+        self._annotations = [parameter.annotation for parameter in self._parameters.parameters.values()]
+        with suppress(RuntimeError, OSError):  # no folder is writable, or no source readable: compile in every process
+            self._cache = KernelCache(function)  # type: ignore[assignment]
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:
-            return None
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        if keywords or len(arguments) != len(self._annotations):
+            bound = self._parameters.bind(*arguments, **keywords)
+            bound.apply_defaults()
+            arguments = bound.args
+        return super().__call__(*map(_plain, arguments, self._annotations))
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(sig, data)
+
+def _plain(value: Any, annotation: Any = None) -> Any:
+    """A scalar of the annotated type, a plain array, or a tuple of such."""
+    if annotation in _SCALARS:
+        return _SCALARS[annotation](value)
+    if isinstance(value, np.ndarray):
+        return _plain_array(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, tuple):
+        kind: Any = type(value)
+        if hasattr(kind, "_fields"):
+            return kind._make(map(_plain, value, _field_annotations(kind)))
+        return tuple(map(_plain, value))
+    return value
+
+
+def _plain_array(array: Array) -> Array:
+    """C-contiguous, aligned and writable, with numbers of 64 bits. Integers stay integers."""
+    dtype = _WIDEST.get(array.dtype.kind, array.dtype)
+    flags = array.flags
+    # `flags.writeable` warns about the results of `np.broadcast_arrays`, which a memoryview calls read-only.
+    if flags.c_contiguous and flags.aligned and array.dtype == dtype and not array.data.readonly:
+        return array
+    return np.array(array, dtype, order="C")
 
 
 @functools.cache
-def _processor() -> str:
-    description = repr(cpu_target.target_context.codegen().magic_tuple())
-    return hashlib.sha256(description.encode()).hexdigest()[:8]
-
-
-@functools.cache
-def _source_digest(module: str) -> str:
-    source = (_FOLDER / f"{module}.py").read_text(encoding="utf-8")
-    imported = re.findall(r"^from sweep\.stats\.(\w+) import", source, flags=re.MULTILINE)
-    return hashlib.sha256((source + "".join(map(_source_digest, imported))).encode()).hexdigest()
+def _field_annotations(named_tuple: Any) -> list[Any]:
+    annotations = inspect.get_annotations(named_tuple)
+    return [annotations.get(name) for name in named_tuple._fields]
