@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from sweep.arrays import Array
 from sweep.errors import InputError, warn
 from sweep.evidence.studies import Studies
 from sweep.stats import beta, elir, meta_analysis, reduction
-from sweep.stats.jit import Array
 
 CLOSE_ENOUGH = 0.002
 """The mixture grows, up to four components, until its distribution function is this close everywhere."""

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from sweep.arrays import Array
 from sweep.errors import InputError, warn
 from sweep.evidence import numerals
 from sweep.evidence.sheets import Sheet, is_blank, read_sheets
 from sweep.files import untypeset
-from sweep.stats.jit import Array
 
 MOST_STUDIES = 200
 _HEADERS = {

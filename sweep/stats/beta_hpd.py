@@ -5,9 +5,10 @@ import math
 import numpy as np
 from scipy import fft, special
 
+from sweep.arrays import Array
 from sweep.stats import beta
 from sweep.stats.hpd import LEVEL
-from sweep.stats.jit import Array, inlined, kernel
+from sweep.stats.numerics.jit import inlined, kernel
 
 _NEGLIGIBLE = 1e-8
 

@@ -7,9 +7,10 @@ X − Y = h − k gives two probabilities with the small correlation −√((1 �
 
 import math
 
-from sweep.stats.jit import Array, inlined, part
-from sweep.stats.lanes import Lanes, larger, smaller, splat
-from sweep.stats.special import exp, gauss_legendre, ndtr
+from sweep.arrays import Array
+from sweep.stats.numerics.jit import inlined, part
+from sweep.stats.numerics.lanes import Lanes, larger, smaller, splat
+from sweep.stats.numerics.special import exp, gauss_legendre, ndtr
 
 _MODERATE = 0.7
 _SHORT, _LONG = gauss_legendre(6), gauss_legendre(10)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from sweep.arrays import Array
 from sweep.stats.hpd import hulls_at
 from sweep.stats.hpd_expectation import expected_hulls
-from sweep.stats.jit import Array
 
 
 def _difference(control: Array, treated: Array, y_treated: Array) -> Array:

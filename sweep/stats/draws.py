@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
+from sweep.arrays import Array
 from sweep.stats.beta import Nodes
-from sweep.stats.jit import Array
 from sweep.stats.mixture import normalised
 
 

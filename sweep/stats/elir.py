@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
+from sweep.arrays import Array
 from sweep.stats.beta import log_density, unit_nodes
-from sweep.stats.jit import Array, kernel, part
-from sweep.stats.lanes import WIDTH, larger, load, splat, store, total
-from sweep.stats.special import INV_ROOT_2PI, exp, gauss_legendre
+from sweep.stats.numerics.jit import kernel, part
+from sweep.stats.numerics.lanes import WIDTH, larger, load, splat, store, total
+from sweep.stats.numerics.special import INV_ROOT_2PI, exp, gauss_legendre
 
 _CUTS = np.array([-9.0, -7.0, *np.arange(-5.5, 6), 7.0, 9.0])  # panel ends, in each component's sds
 _NODES, _WEIGHTS = gauss_legendre(8)

@@ -6,8 +6,7 @@ crosses a level h at most once, and h is found so that the set g ≥ h has mass 
 
 import numpy as np
 
-from sweep.stats.jit import Array, inlined, kernel
-from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, sqrt, store, where
+from sweep.arrays import Array
 from sweep.stats.modes import (
     BEND,
     CROSS,
@@ -28,8 +27,10 @@ from sweep.stats.modes import (
     stationary_points,
     workspace,
 )
+from sweep.stats.numerics.jit import inlined, kernel
+from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, sqrt, store, where
+from sweep.stats.numerics.special import LOG_ZERO, exp, log, normal_tails
 from sweep.stats.roots import MAX_STEPS, newton_step
-from sweep.stats.special import LOG_ZERO, exp, log, normal_tails
 
 LEVEL = 0.95
 

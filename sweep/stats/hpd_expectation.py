@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
+from sweep.arrays import Array
 from sweep.stats.hpd import solve_hull
-from sweep.stats.jit import Array, inlined, kernel, part
-from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, store, where
 from sweep.stats.modes import HINT, HINTS, find_inflections, knots_by_lane, present, workspace
-from sweep.stats.special import exp, gauss_legendre, ndtr
+from sweep.stats.numerics.jit import inlined, kernel, part
+from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, store, where
+from sweep.stats.numerics.special import exp, gauss_legendre, ndtr
 from sweep.stats.tables import with_room
 
 _REACH, _WIDEST = 4.9, 0.5  # in standard errors

@@ -10,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from sweep.arrays import Array
 from sweep.stats import beta
-from sweep.stats.jit import Array, inlined, kernel
-from sweep.stats.lanes import WIDTH, load, ramp, splat, store, total, where
 from sweep.stats.mixture import normalised, parts
+from sweep.stats.numerics.jit import inlined, kernel
+from sweep.stats.numerics.lanes import WIDTH, load, ramp, splat, store, total, where
+from sweep.stats.numerics.special import exp, log_weight
 from sweep.stats.single_binary import TIE
-from sweep.stats.special import exp, log_weight
 
 
 class Overlap(NamedTuple):

@@ -11,12 +11,11 @@ import math
 import numpy as np
 from numpy.polynomial import legendre
 
+from sweep.arrays import Array
 from sweep.stats.bivariate import RULE_SIZE, bivariate_ndtr, prepare_bivariate
-from sweep.stats.jit import Array, inlined, kernel, part
-from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, total, where
-from sweep.stats.posterior import log_mass, posterior_terms
-from sweep.stats.roots import MAX_STEPS, newton_step, odds_shortfall
-from sweep.stats.special import (
+from sweep.stats.numerics.jit import inlined, kernel, part
+from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, total, where
+from sweep.stats.numerics.special import (
     INV_ROOT_2PI,
     LOG_ZERO,
     exp,
@@ -26,6 +25,8 @@ from sweep.stats.special import (
     normal_tails,
     scalar_log_ndtr,
 )
+from sweep.stats.posterior import log_mass, posterior_terms
+from sweep.stats.roots import MAX_STEPS, newton_step, odds_shortfall
 from sweep.stats.tables import with_room
 
 

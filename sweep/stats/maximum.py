@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sweep.stats.jit import Array
+from sweep.arrays import Array
 
 _ZOOM = np.linspace(-1, 1, 7)
 

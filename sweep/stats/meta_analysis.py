@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sweep.stats.jit import Array
+from sweep.arrays import Array
 from sweep.stats.mixture import normalised
 
 # A trapezoid rule in u for a log-concave integrand, at 1.5 sinh u standard deviations from its centre.

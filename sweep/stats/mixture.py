@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from sweep.stats.jit import Array
+from sweep.arrays import Array
 
 
 class Parts(NamedTuple):

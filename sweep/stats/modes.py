@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
-from sweep.stats.jit import Array, inlined, part
-from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, ramp, smaller, splat, store, where
+from sweep.arrays import Array
+from sweep.stats.numerics.jit import inlined, part
+from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, get, larger, load, put, ramp, smaller, splat, store, where
+from sweep.stats.numerics.special import INV_ROOT_2PI, LOG_ZERO, exp, log
 from sweep.stats.posterior import log_mass
 from sweep.stats.roots import MAX_STEPS, newton_step
-from sweep.stats.special import INV_ROOT_2PI, LOG_ZERO, exp, log
 
 # g can be convex only where two components compete: look where their log ratio takes these values,
 _RATIOS = np.array([0.0, *(s * x for x in (1, 2, 3.5, 5, 7, 10, 14, 20, 28, 45) for s in (-1, 1))])

@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from sweep.stats.jit import Array, inlined, kernel, part
-from sweep.stats.lanes import WIDTH, Lanes, get, larger, put, ramp, smaller, splat, total
+from sweep.arrays import Array
+from sweep.stats.numerics.jit import inlined, kernel, part
+from sweep.stats.numerics.lanes import WIDTH, Lanes, get, larger, put, ramp, smaller, splat, total
+from sweep.stats.numerics.special import INV_ROOT_2PI, LOG_ZERO, exp, log
 from sweep.stats.posterior import log_mass, posterior_terms
-from sweep.stats.special import INV_ROOT_2PI, LOG_ZERO, exp, log
 
 _REACH = 7.0  # standard errors on each side of the true mean
 

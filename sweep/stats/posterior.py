@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from sweep.stats.jit import Array, inlined, part
-from sweep.stats.lanes import Lanes
+from sweep.arrays import Array
+from sweep.stats.numerics.jit import inlined, part
+from sweep.stats.numerics.lanes import Lanes
 
 
 @part

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize, special
 
-from sweep.stats.jit import Array
+from sweep.arrays import Array
 from sweep.stats.mixture import normalised
 
 LEAST_SHAPE = 1.01

@@ -2,9 +2,9 @@
 
 import math
 
-from sweep.stats.jit import inlined
-from sweep.stats.lanes import Lanes, any_of, larger, where
-from sweep.stats.special import log
+from sweep.stats.numerics.jit import inlined
+from sweep.stats.numerics.lanes import Lanes, any_of, larger, where
+from sweep.stats.numerics.special import log
 
 MAX_STEPS = 200
 """More than the bisections that take any bracket down to rounding."""

@@ -7,8 +7,8 @@ analysis prior (3, K), whose vague components start at `split`, and W weights.
 import numpy as np
 from scipy import special
 
+from sweep.arrays import Array
 from sweep.stats import beta
-from sweep.stats.jit import Array
 from sweep.stats.mixture import normalised, parts, posterior_weight
 
 TIE = 1e-13

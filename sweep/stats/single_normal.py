@@ -9,11 +9,12 @@ import math
 
 import numpy as np
 
-from sweep.stats.jit import Array, inlined, kernel
-from sweep.stats.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, store, where
+from sweep.arrays import Array
+from sweep.stats.numerics.jit import inlined, kernel
+from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, store, where
+from sweep.stats.numerics.special import LOG_ZERO, exp, log, ndtr, normal_tails
 from sweep.stats.posterior import log_mass, posterior_terms
 from sweep.stats.roots import MAX_STEPS, newton_step, odds_shortfall
-from sweep.stats.special import LOG_ZERO, exp, log, ndtr, normal_tails
 
 
 @inlined

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from sweep.stats.jit import Array, part
+from sweep.arrays import Array
+from sweep.stats.numerics.jit import part
 
 
 @part

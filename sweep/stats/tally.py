@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sweep.stats.jit import Array, kernel
-from sweep.stats.lanes import WIDTH, load, ramp, splat, total, where
+from sweep.arrays import Array
+from sweep.stats.numerics.jit import kernel
+from sweep.stats.numerics.lanes import WIDTH, load, ramp, splat, total, where
 
 
 @kernel

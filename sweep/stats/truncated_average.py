@@ -7,10 +7,11 @@ import math
 
 import numpy as np
 
+from sweep.arrays import Array
 from sweep.stats.bivariate import RULE_SIZE, bivariate_ndtr, prepare_bivariate
-from sweep.stats.jit import Array, kernel, part
-from sweep.stats.lanes import WIDTH, any_of, get, larger, load, smaller, splat, store
-from sweep.stats.special import exp, gauss_legendre, ndtr, scalar_log_ndtr, scalar_ndtr
+from sweep.stats.numerics.jit import kernel, part
+from sweep.stats.numerics.lanes import WIDTH, any_of, get, larger, load, smaller, splat, store
+from sweep.stats.numerics.special import exp, gauss_legendre, ndtr, scalar_log_ndtr, scalar_ndtr
 
 _NEGLIGIBLE = 7.6  # standard deviations beyond which lies 1.5e-14
 _FEW, _MANY = gauss_legendre(8), gauss_legendre(56)

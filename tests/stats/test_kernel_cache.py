@@ -14,8 +14,8 @@ import pytest
 from numba.core.codegen import JITCPUCodegen
 
 from sweep.arrays import Array
-from sweep.stats.jit import kernel
-from sweep.stats.kernel_cache import source_digest
+from sweep.stats.numerics.jit import kernel
+from sweep.stats.numerics.kernel_cache import source_digest
 
 TABLE = np.array([[1.0, 2.0], [3.0, 4.0]])
 INTEGERS = TABLE.astype(int)

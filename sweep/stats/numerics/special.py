@@ -4,8 +4,17 @@ import math
 
 import numpy as np
 
-from sweep.stats.jit import Array, inlined, part
-from sweep.stats.lanes import Lanes, exponent_as_low_bits, larger, low_bits_as_exponent, mantissa, smaller, where
+from sweep.arrays import Array
+from sweep.stats.numerics.jit import inlined, part
+from sweep.stats.numerics.lanes import (
+    Lanes,
+    exponent_as_low_bits,
+    larger,
+    low_bits_as_exponent,
+    mantissa,
+    smaller,
+    where,
+)
 
 INV_ROOT_2PI = 1 / math.sqrt(2 * math.pi)
 LOG_ZERO = -1e300

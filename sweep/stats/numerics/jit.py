@@ -15,7 +15,7 @@ import numpy as np
 from numba.core.registry import CPUDispatcher
 
 from sweep.arrays import Array
-from sweep.stats.kernel_cache import KernelCache
+from sweep.stats.numerics.kernel_cache import KernelCache
 
 Compiled = Callable[..., Any]
 
