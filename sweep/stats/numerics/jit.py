@@ -37,6 +37,15 @@ def part(function: Compiled) -> Compiled:
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)  # type: ignore[call-overload]
 
 
+def generic_part(function: Compiled) -> Compiled:
+    """Compile a part that takes several kinds of record.
+
+    Numba tells their versions apart by numbers that vary from process to process, so kernels from the cache could
+    call one another's. Inlining leaves no call.
+    """
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)  # type: ignore[call-overload]
+
+
 def inlined(function: Compiled) -> Compiled:
     """Compile a function for a hot loop. It cannot allocate, and so is spared reference counting."""
     options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False, **_OPTIONS}
@@ -51,7 +60,7 @@ class _Kernel(CPUDispatcher):
         self._parameters = inspect.signature(function, eval_str=True)
         self._annotations = [parameter.annotation for parameter in self._parameters.parameters.values()]
         with suppress(RuntimeError, OSError):  # no folder is writable, or no source readable: compile in every process
-            self._cache = KernelCache(function)  # type: ignore[assignment]
+            self._cache = KernelCache(function)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         if keywords or len(arguments) != len(self._annotations):

@@ -20,6 +20,8 @@ WIDTH = 16
 
 Lanes = Any
 """The annotation for lanes; the type itself exists only in compiled code."""
+Mask = Any
+"""The annotation for a truth value in each lane."""
 
 intrinsic: Callable[..., Callable[..., Any]] = extending.intrinsic  # callers leave out the first parameter
 
@@ -37,7 +39,8 @@ class MaskType(types.Type):
     pass
 
 
-_lanes, _mask = LanesType("lanes"), MaskType("mask")
+_lanes = LanesType("lanes")
+_mask = MaskType("mask")
 register_model(LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
 register_model(MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
 
@@ -134,8 +137,35 @@ def smaller(typing: Any, x: Any, y: Any) -> Any:
 
 
 @intrinsic
+def clip(typing: Any, x: Any, low: Any, high: Any) -> Any:
+    def emit(builder: Any, x: Any, low: Any, high: Any) -> Any:
+        raised = builder.select(builder.fcmp_ordered("<", x, low), low, x)
+        return builder.select(builder.fcmp_ordered(">", raised, high), high, raised)
+
+    return _function(_lanes, (x, low, high), emit)
+
+
+@intrinsic
 def sqrt(typing: Any, x: Any) -> Any:
     return _function(_lanes, (x,), lambda b, x: _llvm(b, "sqrt", x))
+
+
+@intrinsic
+def everywhere(typing: Any) -> Any:
+    """The mask that holds in every lane."""
+    return _function(_mask, (), lambda b: _BITS([1] * WIDTH))
+
+
+@intrinsic
+def nowhere(typing: Any) -> Any:
+    """The mask that holds in no lane."""
+    return _function(_mask, (), lambda b: _BITS([0] * WIDTH))
+
+
+@intrinsic
+def in_lane(typing: Any, x: Any, lane: Any) -> Any:
+    """The number in one lane."""
+    return types.float64(_lanes, types.intp), lambda _, builder, sig, values: builder.extract_element(*values)
 
 
 @intrinsic

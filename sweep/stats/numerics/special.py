@@ -1,6 +1,7 @@
 """exp, log and the normal distribution on lanes, to about 1e-15, and their few scalar companions."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,10 +35,22 @@ _TAIL = (
 )  # fmt: skip
 
 
+class Tails(NamedTuple):
+    below: Lanes
+    above: Lanes
+    density: Lanes
+
+
+class Quadrature(NamedTuple):
+    nodes: Array
+    weights: Array
+
+
 @inlined
 def _polynomial(coefficients: tuple[float, ...], x: Lanes) -> Lanes:
     """Even and odd powers apart, so that the processor has two chains to work on."""
-    square, last = x * x, len(coefficients) - 1
+    square = x * x
+    last = len(coefficients) - 1
     even = square * coefficients[last - 1] + coefficients[last - 3]
     odd = square * coefficients[last] + coefficients[last - 2]
     for k in range(last - 4, 0, -2):
@@ -68,19 +81,19 @@ def log(x: Lanes) -> Lanes:
 
 
 @inlined
-def normal_tails(z: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+def normal_tails(z: Lanes) -> Tails:
     """Φ(z), Φ(−z) and the density at z."""
     size = smaller(abs(z), 40.0)
     inverse = 1.0 / (size + 5.0)
     bell = exp(-0.5 * size * size)
     tail = _polynomial(_TAIL, (size - 5.0) * inverse) * inverse * bell
     negative = z < 0.0
-    return where(negative, tail, 1.0 - tail), where(negative, 1.0 - tail, tail), bell * INV_ROOT_2PI
+    return Tails(where(negative, tail, 1.0 - tail), where(negative, 1.0 - tail, tail), bell * INV_ROOT_2PI)
 
 
 @inlined
 def ndtr(z: Lanes) -> Lanes:
-    return normal_tails(z)[0]
+    return normal_tails(z).below
 
 
 @inlined
@@ -102,7 +115,7 @@ def log_weight(weight: float) -> float:
     return math.log(weight) if weight > 0 else LOG_ZERO
 
 
-def gauss_legendre(count: int) -> tuple[Array, Array]:
+def gauss_legendre(count: int) -> Quadrature:
     """Nodes and weights on [0, 1]."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
+    return Quadrature((nodes + 1) / 2, weights / 2)

@@ -1,0 +1,76 @@
+"""Records that lie side by side in one array, so that a kernel reads `posterior[k].mean`.
+
+A named tuple of arrays reads as well, but each of its fields is an array to allocate, count and pass.
+"""
+
+import inspect
+import typing
+from typing import Any
+
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import models, register_model
+from numba.np.numpy_support import from_dtype
+
+from sweep.arrays import Array
+from sweep.stats.numerics.lanes import WIDTH, Lanes, LanesType, intrinsic
+
+
+def record(declaration: type) -> Any:
+    """Turn a class of annotated fields into the dtype of an array, as in `np.empty(count, Panel)`.
+
+    A field is a float, an int, a bool, another record, `Annotated[Array, length]` for so many floats, or `Lanes`.
+    A record with lanes exists only in compiled code.
+    """
+    fields = inspect.get_annotations(declaration)
+    layout = np.dtype([(name, _storage(annotation)) for name, annotation in fields.items()], align=True)
+    on_lanes = {name for name, annotation in fields.items() if annotation is Lanes}
+    return _LanesRecord(layout, on_lanes) if on_lanes else layout
+
+
+def pack(kind: Any, **fields: Any) -> Array:
+    """An array of records, from the values of all their fields, which are broadcast together."""
+    result = np.empty(np.broadcast(*fields.values()).shape, kind)
+    for name in kind.names:
+        result[name] = fields[name]
+    return result
+
+
+@intrinsic
+def copy_record(typing: Any, target: Any, source: Any) -> Any:
+    """Numba's own assignment compiles to an instruction for each byte."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        to, origin = values
+        cgutils.raw_memcpy(builder, to, origin, context.get_constant(types.intp, 1), source.size)
+        return context.get_dummy_value()
+
+    return types.none(source, source), lower
+
+
+def _storage(annotation: Any) -> Any:
+    if annotation is Lanes:
+        return np.float64, (WIDTH,)
+    if typing.get_origin(annotation) is typing.Annotated:
+        return np.float64, annotation.__metadata__
+    return annotation
+
+
+class _LanesRecord(types.Record):
+    """To Numba some fields are lanes, where to NumPy they are `WIDTH` floats."""
+
+    def __init__(self, layout: Any, on_lanes: set[str]) -> None:
+        self._layout = layout
+        fields: list[Any] = []
+        for name, (storage, offset) in layout.fields.items():
+            kind = LanesType("lanes") if name in on_lanes else from_dtype(storage)
+            fields.append((name, {"type": kind, "offset": offset}))
+        super().__init__(fields, layout.itemsize, aligned=False)  # no array is aligned to a whole vector
+
+    @property
+    def dtype(self) -> Any:
+        return self._layout
+
+
+register_model(_LanesRecord)(models.RecordModel)

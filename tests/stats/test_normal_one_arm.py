@@ -1,0 +1,83 @@
+"""One normal arm's kernels against their plain definitions."""
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import special, stats
+
+from sweep.stats.mixed_elir import mixed_ess
+from sweep.stats.normal.ess import normal_ess
+from sweep.stats.normal.moments import moments
+from sweep.stats.normal.one_arm_boundary import critical_values
+from sweep.stats.normal.one_arm_rates import rejection_rates
+from sweep.stats.normal.truncated_average import average_rates
+from tests import definitions
+from tests.stats.normal_inputs import at_weight, mixture, robust
+
+INFORMATIVE = [(0.7, -0.5, 0.1), (0.3, 0.1, 0.4)]
+SIZES = np.array([0.4, 20.5, 3000.0])
+
+
+@pytest.mark.parametrize("weights", [[0.3], [1.0, 0.0, 0.5], np.linspace(0, 1, 37)], ids=["one", "unordered", "many"])
+def test_critical_values(weights):
+    cutoffs = np.array([0.975, 0.8, 0.999])
+    found = critical_values(robust(INFORMATIVE, 3), SIZES, np.tile(weights, (3, 1)), cutoffs)
+    expected = [
+        [definitions.critical_value(at_weight(INFORMATIVE, w), n, cutoff) for w in weights]
+        for n, cutoff in zip(SIZES, cutoffs, strict=True)
+    ]
+    assert found == approx(np.array(expected), rel=1e-11, abs=1e-10)
+
+
+@pytest.mark.parametrize("truth_count", [1, 19])
+def test_rejection_rates(truth_count):
+    rng = np.random.default_rng(0)
+    critical = rng.normal(0, 0.1, (3, 5))
+    theta = rng.normal(0, 0.1, (3, truth_count))
+    expected = special.ndtr((critical[:, :, None] - theta[:, None]) * np.sqrt(SIZES)[:, None, None])
+    assert rejection_rates(critical, SIZES, theta) == approx(expected, rel=0, abs=1e-15)
+
+
+@pytest.mark.parametrize("weight_count", [3, 40], ids=["directly", "by a polynomial"])
+@pytest.mark.parametrize("bounds", [(0, np.inf), (-np.inf, 0), (-0.55, -0.4), (1.5, np.inf)])
+def test_average_rates(weight_count, bounds):
+    critical = np.linspace(-0.8, 1.6, weight_count)
+    lower, upper = np.array(bounds, float)[:, None]
+    found = average_rates(critical[None], np.array([20.5]), mixture(INFORMATIVE), lower, upper)
+    masses = [weight * -np.diff(stats.norm.sf(bounds, mean, sd)).item() for weight, mean, sd in INFORMATIVE]
+    rates = [[definitions.average_rate(c, 20.5, mean, sd, *bounds) for c in critical] for _, mean, sd in INFORMATIVE]
+    assert found[0] == approx(np.average(rates, axis=0, weights=masses), rel=0, abs=1e-10)
+
+
+@pytest.mark.parametrize("n", [1e-20, 20.5])
+@pytest.mark.parametrize("w", [0.0, 0.6, 1.0])
+def test_moments(n, w):
+    truths = np.array([[-0.4], [0.3]])
+    found = moments(robust(INFORMATIVE, 2), np.full(2, n), np.full((2, 1), w), truths)
+    z = np.linspace(-7, 7, 401)
+    informative_count = len(INFORMATIVE) if w > 0 else 0
+    for r, theta in enumerate(truths.ravel()):
+        posteriors = [definitions.posterior(at_weight(INFORMATIVE, w), n, y) for y in theta + z / n**0.5]
+        error = np.array([share @ mean - theta for share, mean, _ in posteriors])
+        kept = [share[:informative_count].sum() for share, _, _ in posteriors]
+        expected = np.average([error, error**2, kept], axis=1, weights=stats.norm.pdf(z))
+        assert [field[r].item() for field in found] == approx(expected, rel=0, abs=1e-7)
+
+
+def test_ess_is_the_mean_squared_score():
+    """Integration by parts turns the prior mean of −(log p)″ into that of (log p)′²."""
+    weights = np.array([0, 0.01, 0.5, 1])
+    x, step = np.linspace(-10, 10, 20_001, retstep=True)
+    expected = []
+    for w in weights:
+        share, mean, sd = np.array(at_weight(INFORMATIVE, w)).T[..., None]
+        density = share * stats.norm.pdf(x, mean, sd)
+        slope = (density * (mean - x) / sd**2).sum(axis=0)
+        expected.append((slope**2 / density.sum(axis=0)).sum() * step)
+    prior = robust(INFORMATIVE)
+    assert normal_ess(prior, weights[None])[0] == approx(expected, rel=1e-7)
+
+    share, mean, sd = (field.T for field in prior.components)
+    mass = share * stats.norm.pdf(x, mean, sd) * step
+    own = (share / sd**2).ravel()
+    assert mixed_ess(mass, (mean - x) / sd**2, own, prior.informative_count, weights) == approx(expected, rel=1e-10)
