@@ -9,15 +9,21 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.stats.numerics.jit import kernel, part
-from sweep.stats.numerics.lanes import WIDTH, larger, load, splat, store, total
+from sweep.stats.numerics.jit import inlined, kernel, part
+from sweep.stats.numerics.lanes import WIDTH, Lanes, larger, load, splat, total
+from sweep.stats.numerics.records import record
+
+
+@record
+class _Nodes:
+    mass: Lanes
+    score: Lanes
 
 
 class _Pooled(NamedTuple):
-    """Several components as one: its mass and score at each node, and its ESS."""
+    """Several components as one."""
 
-    mass: Array
-    score: Array
+    nodes: Array
     ess: float
 
 
@@ -41,31 +47,38 @@ def mixed_ess_on_lanes(mass: Array, score: Array, own: Array, informative_count:
         w = weights[i]
         if w == 0 or w == 1:  # the other part's ESS may be undefined
             result[i] = informative.ess if w == 1 else vague.ess
-            continue
-        variance = splat(0.0)
-        for q in range(0, mass.shape[1], WIDTH):
-            informative_mass = w * load(informative.mass, q)
-            vague_mass = (1 - w) * load(vague.mass, q)
-            informative_share = informative_mass / larger(informative_mass + vague_mass, 1e-300)
-            gap = load(informative.score, q) - load(vague.score, q)
-            variance += informative_share * vague_mass * gap * gap
-        result[i] = w * informative.ess + (1 - w) * vague.ess - total(variance)
+        else:
+            mean_ess = w * informative.ess + (1 - w) * vague.ess
+            result[i] = mean_ess - _variance_between(informative.nodes, vague.nodes, w)
     return result
+
+
+@inlined
+def _variance_between(informative: Array, vague: Array, w: float) -> float:
+    """The variance between the two parts' scores, integrated over the prior."""
+    variance = splat(0.0)
+    for v in range(len(informative)):
+        informative_mass = w * informative[v].mass
+        vague_mass = (1 - w) * vague[v].mass
+        informative_share = informative_mass / larger(informative_mass + vague_mass, 1e-300)
+        gap = informative[v].score - vague[v].score
+        variance += informative_share * vague_mass * gap * gap
+    return total(variance)
 
 
 @part
 def _pool(mass: Array, score: Array, own: Array) -> _Pooled:
-    pooled_mass = np.empty(mass.shape[1])
-    pooled_score = np.empty(mass.shape[1])
+    nodes = np.empty(mass.shape[1] // WIDTH, _Nodes)
     variance = splat(0.0)
-    for q in range(0, mass.shape[1], WIDTH):
+    for v in range(len(nodes)):
+        q = v * WIDTH
         whole = moment = splat(0.0)
         for k in range(len(mass)):
             whole += load(mass[k], q)
             moment += load(mass[k], q) * load(score[k], q)
         mean_score = moment / larger(whole, 1e-300)
-        store(pooled_mass, q, whole)
-        store(pooled_score, q, mean_score)
+        nodes[v].mass = whole
+        nodes[v].score = mean_score
         if len(mass) > 1:  # a single score varies by rounding alone
             for k in range(len(mass)):
                 deviation = load(score[k], q) - mean_score
@@ -73,4 +86,4 @@ def _pool(mass: Array, score: Array, own: Array) -> _Pooled:
     mean_ess = 0.0
     for k in range(len(own)):
         mean_ess += own[k]
-    return _Pooled(pooled_mass, pooled_score, mean_ess - total(variance))
+    return _Pooled(nodes, mean_ess - total(variance))

@@ -138,15 +138,16 @@ def _outermost(work: Workspace, branch_count: int, level: Lanes, level_change: L
 def solve_hull(posterior: Array, work: Workspace, inflection_count: int, y: Lanes) -> MovingHull:
     """The hull at y. The workspace has the inflections there, and the hints."""
     place(posterior, work.placed, y)
-    branch_count = find_turns(posterior, work, inflection_count)
+    branch_count: int = find_turns(posterior, work, inflection_count)
     high = splat(LOG_ZERO)
     for branch in range(branch_count):
         high = larger(high, work.turns[branch].height)
         crossing = work.crossings[branch]
         crossing.x = get(work.hints, FIRST_CROSSING_HINT + branch) if branch < HINTED_CROSSINGS else splat(np.nan)
         crossing.slope = splat(np.inf)
-    span = work.turns[branch_count].x - work.turns[0].x
-    low = log((1 - LEVEL) / 2 / span)
+    far_left = work.turns[0]
+    far_right = work.turns[branch_count]
+    low = log((1 - LEVEL) / 2 / (far_right.x - far_left.x))
     hint = get(work.hints, LEVEL_HINT)
     guess = where((hint > low) & (hint < high), hint, larger(high - _NORMAL_DROP, 0.5 * (low + high)))
 
