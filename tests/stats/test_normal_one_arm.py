@@ -18,7 +18,7 @@ INFORMATIVE = [(0.7, -0.5, 0.1), (0.3, 0.1, 0.4)]
 SIZES = np.array([0.4, 20.5, 3000.0])
 
 
-@pytest.mark.parametrize("weights", [[0.3], [1.0, 0.0, 0.5], np.linspace(0, 1, 37)], ids=["one", "unordered", "many"])
+@pytest.mark.parametrize("weights", [[0.3], [1.0, 0.0, 0.5], np.linspace(0, 1, 131)], ids=["one", "unordered", "many"])
 def test_critical_values(weights):
     cutoffs = np.array([0.975, 0.8, 0.999])
     found = critical_values(robust(INFORMATIVE, 3), SIZES, np.tile(weights, (3, 1)), cutoffs)
@@ -27,6 +27,15 @@ def test_critical_values(weights):
         for n, cutoff in zip(SIZES, cutoffs, strict=True)
     ]
     assert found == approx(np.array(expected), rel=1e-11, abs=1e-10)
+
+
+def test_a_critical_value_does_not_depend_on_the_other_rows():
+    n = np.geomspace(1, 1e4, 37)
+    weights = np.random.default_rng(0).uniform(size=(37, 3))
+    cutoffs = np.linspace(0.6, 0.999, 37)
+    together = critical_values(robust(INFORMATIVE, 37), n, weights, cutoffs)
+    alone = [critical_values(robust(INFORMATIVE), n[[r]], weights[[r]], cutoffs[[r]]) for r in range(37)]
+    np.testing.assert_array_equal(together, np.concatenate(alone))
 
 
 @pytest.mark.parametrize("truth_count", [1, 19])

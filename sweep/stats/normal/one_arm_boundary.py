@@ -12,7 +12,7 @@ from scipy import special
 
 from sweep.arrays import Array
 from sweep.stats.mixtures import RobustPrior
-from sweep.stats.normal.posterior import log_mass_at, robust_posterior, score_at
+from sweep.stats.normal.posterior import Component, log_mass_at, robust_posterior, score_at
 from sweep.stats.numerics.jit import inlined, kernel
 from sweep.stats.numerics.lanes import (
     WIDTH,
@@ -22,34 +22,56 @@ from sweep.stats.numerics.lanes import (
     everywhere,
     get,
     larger,
-    load,
     nowhere,
     put,
     smaller,
     splat,
     where,
 )
+from sweep.stats.numerics.records import copy_to_lane, on_lanes, pack, record
 from sweep.stats.numerics.roots import MAX_STEPS, Search, Shortfall, newton_step, odds_shortfall
 from sweep.stats.numerics.special import LOG_ZERO, exp, log, normal_tails
 
+_LONGEST_RUN = 128  # of weights in one lane, so that a few rows of very many weights still fill the lanes
+
+
+@record
+class _Setting:
+    standard_error: float
+    odds: float
+    """cutoff / (1 − cutoff)."""
+    quantile: float
+    """Φ⁻¹(cutoff)."""
+
+
+_Settings = on_lanes(_Setting)
+_Components = on_lanes(Component)
+
 
 class _OwnValues(NamedTuple):
-    """The components' own critical values: their range, and their prior mean within each part."""
+    """The components' own critical values: their range, and their mean within each part."""
 
-    least: float
-    most: float
-    informative: float
-    vague: float
+    least: Lanes
+    most: Lanes
+    informative: Lanes
+    vague: Lanes
+
+
+class _Run(NamedTuple):
+    """Neighbouring weights of one row."""
+
+    row: int
+    start: int
 
 
 def critical_values(prior: RobustPrior, n: Array, weight: Array, cutoff: Array) -> Array:
     """c (R, W), for n and the cutoff (R,) and weights (R, W)."""
-    posterior = robust_posterior(prior, n)
-    return _along_weights(posterior, prior.components.weight, n, weight, cutoff, special.ndtri(cutoff))
+    setting = pack(_Setting, standard_error=1 / np.sqrt(n), odds=cutoff / (1 - cutoff), quantile=special.ndtri(cutoff))
+    return _critical_values(robust_posterior(prior, n), setting, weight)
 
 
 @inlined
-def _shortfall(posterior: Array, w: Lanes, odds: float, y: Lanes) -> Shortfall:
+def _shortfall(posterior: Array, w: Lanes, odds: Lanes, y: Lanes) -> Shortfall:
     """How far the posterior log odds of θ < 0 fall short of these odds, and its slope in ȳ."""
     top = splat(LOG_ZERO)
     for k in range(len(posterior)):
@@ -71,85 +93,84 @@ def _shortfall(posterior: Array, w: Lanes, odds: float, y: Lanes) -> Shortfall:
 
 
 @inlined
-def _own_values(posterior: Array, prior_weight: Array, quantile: float) -> _OwnValues:
-    least = np.inf
-    most = -np.inf
-    informative = vague = 0.0
+def _own_values(posterior: Array, quantile: Lanes) -> _OwnValues:
+    least = splat(np.inf)
+    most = splat(-np.inf)
+    informative_mass = informative_moment = vague_mass = vague_moment = splat(0.0)
     for k in range(len(posterior)):
         component = posterior[k]
         critical = -(quantile * component.sd + component.mean) / component.slope
-        least = min(least, critical)
-        most = max(most, critical)
+        least = smaller(least, critical)
+        most = larger(most, critical)
+        mass = exp(component.log_mass)
         if component.informative:
-            informative += prior_weight[k] * critical
+            informative_mass += mass
+            informative_moment += mass * critical
         else:
-            vague += prior_weight[k] * critical
-    return _OwnValues(least, most, informative, vague)
+            vague_mass += mass
+            vague_moment += mass * critical
+    return _OwnValues(least, most, informative_moment / informative_mass, vague_moment / vague_mass)
 
 
 @inlined
-def _deal(runs: Array, strides: Array, weight: Array) -> None:
-    """Deal the weights into runs, a lane for each. A stride is a step in logit w over the step before, or 0."""
-    for lane in range(WIDTH):
-        for step in range(len(runs)):
-            runs[step, lane] = weight[min(lane * len(runs) + step, len(weight) - 1)]
+def _solve_runs(found: Array, posterior: Array, setting: _Setting, weights: Array) -> None:
+    """Fill `found` with c for each row of `weights`. A search starts where the last two point, in logit w."""
+    own = _own_values(posterior, setting.quantile)
+    margin = 1e-3 * (setting.standard_error + own.most - own.least)
+    low = own.least - margin
+    high = own.most + margin
+    latest = earlier = splat(-setting.quantile * setting.standard_error)
     last_logit = last_change = splat(0.0)
-    last_finite = nowhere()
-    for step in range(len(runs)):
-        w = get(runs, step)
-        finite = (w > 0.0) & (w < 1.0)
-        logit = log(w / where(finite, 1.0 - w, 1.0))
+    last_mixed = nowhere()
+    for step in range(len(weights)):
+        w = get(weights, step)
+        mixed = (w > 0.0) & (w < 1.0)
+        logit = log(w / where(mixed, 1.0 - w, 1.0))
         change = logit - last_logit
-        put(strides, step, where(abs(last_change) > 1e-9, change / last_change, 0.0))
+        stride = where(abs(last_change) > 1e-9, change / last_change, 0.0)
+        guess = where(mixed, latest + (latest - earlier) * stride, where(w > 0.0, own.informative, own.vague))
+        search = Search(clip(guess, own.least, own.most), low, high, high - low, everywhere())
+        for _ in range(MAX_STEPS):
+            shortfall = _shortfall(posterior, w, setting.odds, search.x)
+            search = newton_step(search, shortfall.value, shortfall.slope, 1e-6, 1e-16 * (high - low))
+            if not any_of(search.active):
+                break
+        put(found, step, search.x)
+        earlier = latest
+        latest = search.x
         last_logit = logit
-        last_change = where(last_finite & finite, change, 0.0)
-        last_finite = finite
+        last_change = where(last_mixed & mixed, change, 0.0)
+        last_mixed = mixed
 
 
 @inlined
-def _differ(first: Array, second: Array) -> bool:
-    gap = splat(0.0)
-    for start in range(0, len(first), WIDTH):
-        gap += abs(load(first, start) - load(second, start))
-    return any_of(gap > 0.0)
+def _run(index: int, runs_per_row: int, run_length: int) -> _Run:
+    return _Run(row=index // runs_per_row, start=index % runs_per_row * run_length)
 
 
 @kernel
-def _along_weights(
-    posterior: Array, prior_weight: Array, n: Array, weight: Array, cutoff: Array, quantile: Array
-) -> Array:
-    """Each lane takes a run of neighbouring weights, and starts each search where the last two point, in logit w."""
+def _critical_values(posterior: Array, setting: Array, weight: Array) -> Array:
+    """Each lane takes a run of weights, which is mostly a whole row. So the lanes are full however few they are."""
     result = np.empty(weight.shape)
-    weight_count = weight.shape[1]
-    run_length = math.ceil(weight_count / WIDTH)
-    runs = np.empty((run_length, WIDTH))
-    strides = np.empty((run_length, WIDTH))
+    rows, weight_count = weight.shape
+    runs_per_row = math.ceil(weight_count / _LONGEST_RUN)
+    run_length = math.ceil(weight_count / max(runs_per_row, 1))
+    run_count = rows * runs_per_row
+    components = np.empty(posterior.shape[1], _Components)
+    settings = np.empty(1, _Settings)
+    weights = np.empty((run_length, WIDTH))
     found = np.empty((run_length, WIDTH))
-    for r in range(len(posterior)):
-        components = posterior[r]
-        own = _own_values(components, prior_weight[r], quantile[r])
-        odds = cutoff[r] / (1 - cutoff[r])
-        standard_error = 1 / math.sqrt(n[r])
-        margin = 1e-3 * (standard_error + own.most - own.least)
-        low = own.least - margin
-        high = own.most + margin
-        if r == 0 or _differ(weight[r], weight[r - 1]):
-            _deal(runs, strides, weight[r])
-        latest = earlier = splat(-quantile[r] * standard_error)
-        for step in range(run_length):
-            w = get(runs, step)
-            extrapolated = latest + (latest - earlier) * get(strides, step)
-            guess = where(w > 0.0, where(w < 1.0, extrapolated, own.informative), own.vague)
-            search = Search(clip(guess, own.least, own.most), splat(low), splat(high), splat(high - low), everywhere())
-            for _ in range(MAX_STEPS):
-                shortfall = _shortfall(components, w, odds, search.x)
-                search = newton_step(search, shortfall.value, shortfall.slope, 1e-6, 1e-16 * (high - low))
-                if not any_of(search.active):
-                    break
-            earlier = latest
-            latest = search.x
-            put(found, step, latest)
+    for first in range(0, run_count, WIDTH):
         for lane in range(WIDTH):
-            for step in range(min(run_length, weight_count - lane * run_length)):
-                result[r, lane * run_length + step] = found[step, lane]
+            run = _run(min(first + lane, run_count - 1), runs_per_row, run_length)
+            copy_to_lane(settings[0], lane, setting[run.row])
+            for k in range(len(components)):
+                copy_to_lane(components[k], lane, posterior[run.row, k])
+            for step in range(run_length):
+                weights[step, lane] = weight[run.row, min(run.start + step, weight_count - 1)]
+        _solve_runs(found, components, settings[0], weights)
+        for lane in range(min(WIDTH, run_count - first)):
+            run = _run(first + lane, runs_per_row, run_length)
+            for step in range(min(run_length, weight_count - run.start)):
+                result[run.row, run.start + step] = found[step, lane]
     return result

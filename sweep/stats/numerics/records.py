@@ -25,8 +25,14 @@ def record(declaration: type) -> Any:
     """
     fields = inspect.get_annotations(declaration)
     layout = np.dtype([(name, _storage(annotation)) for name, annotation in fields.items()], align=True)
-    on_lanes = {name for name, annotation in fields.items() if annotation is Lanes}
-    return _LanesRecord(layout, on_lanes) if on_lanes else layout
+    lane_fields = {name for name, annotation in fields.items() if annotation is Lanes}
+    return _LanesRecord(layout, lane_fields) if lane_fields else layout
+
+
+def on_lanes(kind: Any) -> Any:
+    """The record that holds `WIDTH` records of this kind, one in each lane. They share all but their floats."""
+    annotations = {name: Lanes if kind[name] == np.float64 else kind[name] for name in kind.names}
+    return record(type("OnLanes", (), {"__annotations__": annotations}))
 
 
 def pack(kind: Any, **fields: Any) -> Array:
@@ -49,6 +55,22 @@ def copy_record(typing: Any, target: Any, source: Any) -> Any:
     return types.none(source, source), lower
 
 
+@intrinsic
+def copy_to_lane(typing: Any, target: Any, lane: Any, source: Any) -> Any:
+    """Copy a record into one lane of its `on_lanes` counterpart."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        to, index, origin = values
+        for name, kind in source.members:
+            stored = context.get_data_type(kind)
+            value = builder.load(cgutils.get_record_member(builder, origin, source.offset(name), stored))
+            address = cgutils.get_record_member(builder, to, target.offset(name), stored)
+            builder.store(value, builder.gep(address, [index]) if kind == types.float64 else address)
+        return context.get_dummy_value()
+
+    return types.none(target, types.intp, source), lower
+
+
 def _storage(annotation: Any) -> Any:
     if annotation is Lanes:
         return np.float64, (WIDTH,)
@@ -60,11 +82,11 @@ def _storage(annotation: Any) -> Any:
 class _LanesRecord(types.Record):
     """To Numba some fields are lanes, where to NumPy they are `WIDTH` floats."""
 
-    def __init__(self, layout: Any, on_lanes: set[str]) -> None:
+    def __init__(self, layout: Any, lane_fields: set[str]) -> None:
         self._layout = layout
         fields: list[Any] = []
         for name, (storage, offset) in layout.fields.items():
-            kind = LanesType("lanes") if name in on_lanes else from_dtype(storage)
+            kind = LanesType("lanes") if name in lane_fields else from_dtype(storage)
             fields.append((name, {"type": kind, "offset": offset}))
         super().__init__(fields, layout.itemsize, aligned=False)  # no array is aligned to a whole vector
 

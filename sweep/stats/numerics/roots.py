@@ -1,6 +1,5 @@
 """Newton's method on lanes, kept inside a bracket."""
 
-import math
 from typing import NamedTuple
 
 from sweep.stats.numerics.jit import inlined
@@ -27,7 +26,7 @@ class Shortfall(NamedTuple):
 
 
 @inlined
-def newton_step(search: Search, value: Lanes, slope: Lanes, close: Lanes | float, resolution: float) -> Search:
+def newton_step(search: Search, value: Lanes, slope: Lanes, close: Lanes | float, resolution: Lanes | float) -> Search:
     """One step toward the root of an increasing function, which has this value and slope at `search.x`.
 
     It bisects where Newton would leave the bracket or fails to shrink on the last step. A lane stops
@@ -53,7 +52,7 @@ def newton_step(search: Search, value: Lanes, slope: Lanes, close: Lanes | float
 
 
 @inlined
-def odds_shortfall(odds: float, below: Lanes, above: Lanes, d_below: Lanes, d_above: Lanes) -> Shortfall:
+def odds_shortfall(odds: Lanes | float, below: Lanes, above: Lanes, d_below: Lanes, d_above: Lanes) -> Shortfall:
     """log(odds) − log(below / above), and its derivative. A posterior probability is nearly linear on this scale.
 
     Near the root it gives 2 tanh(x / 2) for x, which Newton's method cannot tell apart, and which needs no logarithm.
@@ -62,7 +61,7 @@ def odds_shortfall(odds: float, below: Lanes, above: Lanes, d_below: Lanes, d_ab
     shortfall = 2.0 * (odds * above - below) / (odds * above + below)
     near = abs(shortfall) < 0.1
     if any_of(~near):
-        extreme_odds = where(below > above, 1e290, 0.0)
-        posterior_odds = where(below * above > 1e-290, below * below * inverse, extreme_odds)
-        shortfall = where(near, shortfall, math.log(odds) - log(posterior_odds))
+        extreme_odds = where(below > above, 0.0, 1e290)
+        odds_against = where(below * above > 1e-290, above * inverse * above, extreme_odds)
+        shortfall = where(near, shortfall, log(odds * odds_against))
     return Shortfall(shortfall, (d_above * below - d_below * above) * inverse)
