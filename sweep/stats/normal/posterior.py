@@ -3,13 +3,15 @@
 A posterior is an array of `Component` records. It leaves out the robust prior's weight w, so that it serves every w.
 """
 
+import math
+
 import numpy as np
 
 from sweep.arrays import Array
 from sweep.stats.mixtures import NormalMixture, RobustPrior
-from sweep.stats.numerics.jit import inlined, part
+from sweep.stats.numerics.jit import inlined, kernel, part
 from sweep.stats.numerics.lanes import Lanes
-from sweep.stats.numerics.records import copy_record, pack, record
+from sweep.stats.numerics.records import copy_record, record
 from sweep.stats.numerics.special import LOG_ZERO, log_weight
 
 
@@ -28,30 +30,30 @@ class Component:
     """Whether its mass is to be multiplied by w, or else by 1 − w."""
 
 
-def robust_posterior(prior: RobustPrior, n: Array | float) -> Array:
-    """The components (R, K) after n (R,) patients, or (K,) for one prior and one n."""
+@kernel
+def robust_posterior(prior: RobustPrior, n: Array) -> Array:
+    """The components (R, K) after n (R,) patients."""
     weight, mean, sd = prior.components
-    n = np.asarray(n)[..., None]
-    variance = sd**2
-    marginal_variance = variance + 1 / n
-    precision = 1 / variance + n
-    inverse_sd = np.sqrt(precision)
-    with np.errstate(divide="ignore"):
-        log_mass = np.log(weight / np.sqrt(marginal_variance))
-    return pack(
-        Component,
-        log_mass=np.maximum(log_mass, LOG_ZERO),
-        decay=0.5 / marginal_variance,
-        prior_mean=mean,
-        mean=mean / variance / precision,
-        slope=n / precision,
-        sd=1 / inverse_sd,
-        inverse_sd=inverse_sd,
-        informative=np.arange(weight.shape[-1]) < prior.informative_count,
-    )
+    rows, component_count = weight.shape
+    posterior = np.empty((rows, component_count), Component)
+    for r in range(rows):
+        for k in range(component_count):
+            variance = sd[r, k] ** 2
+            marginal_variance = variance + 1 / n[r]
+            precision = 1 / variance + n[r]
+            component = posterior[r, k]
+            component.log_mass = log_weight(weight[r, k] / math.sqrt(marginal_variance))
+            component.decay = 0.5 / marginal_variance
+            component.prior_mean = mean[r, k]
+            component.mean = mean[r, k] / variance / precision
+            component.slope = n[r] / precision
+            component.sd = 1 / math.sqrt(precision)
+            component.inverse_sd = math.sqrt(precision)
+            component.informative = k < prior.informative_count
+    return posterior
 
 
-def plain_posterior(prior: NormalMixture, n: Array | float) -> Array:
+def plain_posterior(prior: NormalMixture, n: Array) -> Array:
     """The same for a mixture that has no vague part."""
     return robust_posterior(RobustPrior(prior, informative_count=prior.weight.shape[-1]), n)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.stats.estimates import ExpectedHull, Hull
-from sweep.stats.mixtures import RobustPrior
+from sweep.stats.mixtures import NormalMixture, RobustPrior
 from sweep.stats.normal.intervals.expectation import expected_over_data
 from sweep.stats.normal.intervals.hull import hulls_at
 from sweep.stats.normal.posterior import robust_posterior
@@ -12,8 +12,9 @@ from sweep.stats.normal.posterior import robust_posterior
 
 def hulls(prior: RobustPrior, n: float, weight: float, y: Array) -> Hull:
     """The ends (M,) after observed means (M,), for one prior, whose fields are (K,)."""
-    posterior = robust_posterior(prior, n)
-    hull = hulls_at(posterior[None], weight, tilted=True, y=y[None])
+    one_row = NormalMixture(*(field[None] for field in prior.components))
+    posterior = robust_posterior(RobustPrior(one_row, prior.informative_count), np.array([n], float))
+    hull = hulls_at(posterior, weight, tilted=True, y=y[None])
     return Hull(hull.lower.ravel(), hull.upper.ravel())
 
 
