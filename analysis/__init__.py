@@ -9,14 +9,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from analysis import plots
-    from analysis.curves import estimation_curves
-    from analysis.designs import minimal_designs
+    from analysis.design.curves import estimation_curves
     from analysis.prior import map_prior
     from analysis.report import write_report
+    from analysis.search.in_sweep import minimal_designs
 
 __all__ = ["estimation_curves", "map_prior", "minimal_designs", "plots", "write_report"]
 
-_HOMES = {"estimation_curves": "curves", "map_prior": "prior", "minimal_designs": "designs", "write_report": "report"}
+_HOMES = {
+    "estimation_curves": "design.curves",
+    "map_prior": "prior",
+    "minimal_designs": "search.in_sweep",
+    "write_report": "report",
+}
 
 
 def __getattr__(name: str) -> Any:

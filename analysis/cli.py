@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from analysis.commands import outputs, prior, queries, scenario
+from analysis.commands import analyze, outputs, prior, queries, size
 from sweep import commands
 from sweep.console import note
 from sweep.errors import InputError, SweepError, SweepWarning
@@ -17,8 +17,8 @@ from sweep.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 _COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Sweep": [commands.example, commands.run, commands.status],
-    "Ask": [queries.designs, queries.curves, scenario.size, queries.verify],
-    "Evidence": [prior.prior, scenario.analyze],
+    "Ask": [queries.designs, queries.curves, size.size, queries.verify],
+    "Evidence": [prior.prior, analyze.analyze],
     "Share": [outputs.report, outputs.export, outputs.serve],
 }
 for panel, functions in _COMMANDS.items():
@@ -42,7 +42,8 @@ def _trialsweep(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):  # a legacy code page must not turn a symbol into a traceback
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
-    usual, seen = warnings.showwarning, set()
+    usual = warnings.showwarning
+    seen = set()
 
     def show(message: Any, category: type[Warning], *rest: Any, **options: Any) -> None:
         if not issubclass(category, SweepWarning):

@@ -8,12 +8,10 @@ import dask
 import numpy as np
 from scipy import special
 
-from analysis.tables import row_count
-from analysis.view import View
-from sweep.families.cells import model_of
-from sweep.families.declaration import Array, Role
-from sweep.families.model import Model, Results
-from sweep.families.simulation import Simulation
+from analysis.reading.tables import row_count
+from analysis.reading.view import View
+from sweep.grid import Role
+from sweep.interface import Axes, Designs, Results, Simulation, illustrations
 
 FALSE_ALARM = 1e-4
 """The chance that a correct store fails, over all comparisons together."""
@@ -35,13 +33,16 @@ def design_cells(view: View, designs: list[dict[str, Any]], seed: int) -> Iterat
     for index in sorted(np.random.default_rng(seed).permutation(len(found))[:MOST_DESIGNS]):
         row = found[index]
         at = {name: row[name] for name in (*view.names(Role.SCENARIO, Role.SIZE), "weight")}
-        at |= {"theta": row["threshold"]} | ({"drift": row["worst_drift"]} if "worst_drift" in row else {})
+        at["theta"] = row["threshold"]
+        if view.description.has_drift:
+            at["drift"] = row["worst_drift"]
         yield Cell("design", at, {name: row[name] for name in ("type1_error", "power", "frequentist_type1_error")})
 
 
 def random_cells(view: View, count: int, seed: int) -> Iterator[Cell]:
-    rng, ds = np.random.default_rng(seed), view.ds
-    names = [v.name for v in view.spec.family.variables if v.name in ds.data_vars and v.simulated and not v.exact_only]
+    rng = np.random.default_rng(seed)
+    ds = view.ds
+    names = [v.name for v in view.spec.variables if v.name in ds.data_vars and v.simulated and not v.exact_only]
     count = min(count, row_count(ds))
     dims = sorted(ds.dims, key=str)
     for index in rng.choice(row_count(ds), count, replace=False):  # one at a time: each may read whole chunks
@@ -53,47 +54,51 @@ def random_cells(view: View, count: int, seed: int) -> Iterator[Cell]:
 
 def compare(view: View, cells: list[Cell], draws: int, seed: int) -> list[dict[str, Any]]:
     """A row for each stored value. It agrees if it lies within simulation error, by Bonferroni's bound."""
-    settings, rows = view.spec.settings, []
-    z = -special.ndtri(FALSE_ALARM / 2 / max(sum(len(cell.stored) for cell in cells), 1))
+    spec = view.spec
+    comparisons = max(sum(len(cell.stored) for cell in cells), 1)
+    z = -special.ndtri(FALSE_ALARM / 2 / comparisons)
     # A simulated store has an error of its own, and must not be checked against its own random numbers.
-    noise = 1 / draws + (1 / settings.draws if settings.engine == "simulation" else 0)
-    methods = {variable.name: variable.method for variable in view.spec.family.variables}
+    noise = 1 / draws + (1 / spec.settings.draws if spec.settings.engine == "simulation" else 0)
+    methods = {variable.name: variable.method for variable in spec.variables}
+    rows = []
     for cell in cells:
         at = {name: np.array([value]) for name, value in cell.at.items()}
-        model = model_of(view.spec.family, settings, at, at["weight"])
-        simulation = Simulation(model, draws, seed + settings.seed + 1)
+        along = {name: at[name] for name in _truth_names(view) if name in at}
+        designs = spec.designs(at, at["weight"])
+        simulation = Simulation(designs, draws, seed + spec.settings.seed + 1)
         results = Results()
-        theta = at.get("theta", np.zeros(1))
-        drift = at.get("drift", np.zeros(1))
         for name, stored in cell.stored.items():
             own = "rejection_rate" if name == "frequentist_type1_error" else name
             if own not in results:
-                results |= getattr(simulation, methods[own])(theta, drift)
+                results |= getattr(simulation, methods[own])(along)
             simulated = results[own].item()
             error = results[f"{own}_se"].item()
+            variance = error**2 * draws
+            if name in _RATES:
+                variance = max(variance, stored * (1 - stored))
             # Events too rare to have been drawn leave no mark on the standard error; allow for a few.
-            rare = (z**2 / 3 + 1) * noise * _range(name, model, theta, drift)
-            variance = max(stored * (1 - stored), error**2 * draws) if name in _RATES else error**2 * draws
+            rare = (z**2 / 3 + 1) * noise * _most_from_one_trial(name, stored, designs, along)
             allowed = z * np.sqrt(variance * noise) + rare
-            rows.append(
-                {
-                    "kind": cell.kind,
-                    **{key: cell.at.get(key) for key in dict.fromkeys([*view.names(*Role), "weight", "theta"])},
-                    "variable": name,
-                    "stored": stored,
-                    "simulated": simulated,
-                    "standard_error": error,
-                    "allowed": allowed,
-                    "agrees": "yes" if abs(stored - simulated) <= allowed else "NO",
-                }
-            )
+            agrees = "yes" if abs(stored - simulated) <= allowed else "NO"
+            rows.append(_row(view, cell, name, stored, simulated, error) | {"allowed": allowed, "agrees": agrees})
     return rows
 
 
-def _range(name: str, model: Model, theta: Array, drift: Array) -> float:
-    """About the most that one trial can add to a variable: the distance from the truth to the priors."""
+def _truth_names(view: View) -> list[str]:
+    """A design's worst case is put as a drift, also where the sweep runs along the control's own value."""
+    return [*view.spec.names(Role.TRUTH), *(["drift"] if view.description.has_drift else []), "theta"]
+
+
+def _row(view: View, cell: Cell, variable: str, stored: float, simulated: float, error: float) -> dict[str, Any]:
+    coordinates = {name: cell.at.get(name) for name in (*view.names(*Role), "weight", *_truth_names(view))}
+    values = {"variable": variable, "stored": stored, "simulated": simulated, "standard_error": error}
+    return {"kind": cell.kind, **coordinates, **values}
+
+
+def _most_from_one_trial(name: str, stored: float, designs: Designs, along: Axes) -> float:
     if name in _RATES or name == "posterior_weight":
         return 1.0
-    truth = model.treated_mean(*model.truth(theta, drift)).item()
-    far = 1 + np.abs(model.outcome.means(*model.prior[0, 1:]) - truth).max()
-    return float((far * model.outcome.unit[0]) ** (2 if name == "mse" else 1))
+    error = illustrations.largest_error(designs, along)
+    if name == "mse":
+        return error**2
+    return error * stored if designs.description.is_logged and name != "bias" else error

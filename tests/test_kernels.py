@@ -10,8 +10,10 @@ from pytest import approx
 from scipy import integrate, special, stats
 
 import sweep
-from sweep.stats.hpd import hulls_at
-from sweep.stats.mixture import normal_families
+from sweep.stats.mixtures import NormalMixture, RobustPrior
+from sweep.stats.normal.intervals import one_arm
+from sweep.stats.normal.intervals.hull import hulls_at
+from sweep.stats.normal.posterior import plain_posterior
 from tests import definitions
 from tests.support import EVERYTHING, HYBRID, HYBRID_BINARY, SINGLE_BINARY, computed
 
@@ -93,10 +95,10 @@ def test_hybrid_rates(n_external, n_control, n_treated, weight, threshold, targe
     st.floats(-2, 2),
 )
 def test_hpd_hull_of_any_mixture(prior, n, y):
-    family = normal_families(np.array(prior).T[None], len(prior), np.array([float(n)]), np.ones((1, 1)))[0]
+    posterior = plain_posterior(NormalMixture(*np.array(prior).T[:, None]), np.array([float(n)]))
     expected = definitions.normal_hull(*definitions.posterior(prior, n, y))
     for tilted in (True, False):
-        assert hulls_at(family, tilted, np.array([[y]])).ravel() == approx(expected, abs=2e-4)
+        assert np.ravel(hulls_at(posterior, 1.0, tilted, np.array([[y]]))) == approx(expected, abs=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -112,14 +114,15 @@ def test_expected_hulls_against_a_dense_grid(changes):
     sd = changes["n_external"] ** -0.5
     n = changes["n_current"]
     theta = changes["theta"]
-    prior = np.array([[[1, 1], [changes["external_mean"], 0], [sd, sd if "method" in changes else 1]]], float)
-    family = normal_families(prior, 1, np.array([float(n)]), np.array([[changes["weight"]]]))[0]
-    assert_as_on_a_dense_grid(computed(outputs=["intervals"], **changes), family, n, theta)
+    parts = [(1, changes["external_mean"], sd), (1, 0, sd if "method" in changes else 1)]
+    assert_as_on_a_dense_grid(computed(outputs=["intervals"], **changes), parts, changes["weight"], n, theta)
 
 
-def assert_as_on_a_dense_grid(ds, family, n, theta):
+def assert_as_on_a_dense_grid(ds, parts, weight, n, theta):
+    """The last of the parts is the vague one."""
+    prior = RobustPrior(NormalMixture(*np.array(parts, float).T), len(parts) - 1)
     z = special.ndtri((np.arange(400_000) + 0.5) / 400_000)
-    lower, upper = hulls_at(family, True, theta + z[None] / n**0.5)[:, 0]
+    lower, upper = one_arm.hulls(prior, n, weight, theta + z / n**0.5)
     expected = lower.mean(), upper.mean(), np.mean((lower <= theta) & (theta <= upper))
     assert (ds.hpd_lower.item(), ds.hpd_upper.item(), ds.coverage.item()) == approx(expected, abs=1e-4)
 
@@ -136,8 +139,7 @@ def test_the_trace_finds_what_lies_between_its_points(parts, n, weight, thetas, 
     priors = {"informative": [dict(zip(("weight", "mean", "sd"), part, strict=True)) for part in parts]}
     grid = np.round(np.linspace(-1.5, 0.6, thetas), 6)
     ds = computed(outputs=["intervals"], priors=priors, n_current=n, weight=weight, theta=grid).sel(theta=theta)
-    prior = np.array([*parts, (1, 0, 1)]).T[None].copy()
-    assert_as_on_a_dense_grid(ds, normal_families(prior, 3, np.array([float(n)]), np.array([[weight]]))[0], n, theta)
+    assert_as_on_a_dense_grid(ds, [*parts, (1, 0, 1)], weight, n, theta)
 
 
 def test_hybrid_curves():

@@ -22,8 +22,8 @@ import analysis
 import sweep
 from analysis.cli import app
 from analysis.labels import DESIGN_LABELS
-from sweep.families import families
 from sweep.spec import schema
+from sweep.trials.kinds import every_layout
 from tests.conftest import needs
 from tests.support import ROOT, free_port, reference, running
 
@@ -81,9 +81,9 @@ def test_every_public_name_is_documented():
     tables = schema.Document, schema.MetaAnalysis
     commands = typer.main.get_command(app).commands
     wanted = {
-        "spec.md": [p.name for family in families().values() for p in family.parameters]
+        "spec.md": [p.name for layout in every_layout() for p in layout.parameters]
         + [key for table in tables for key in table.model_fields],
-        "store.md": [variable.name for family in families().values() for variable in family.variables],
+        "store.md": [variable.name for layout in every_layout() for variable in layout.variables],
         "api.md": [*sweep.__all__, *analysis.__all__, *analysis.plots.__all__, *DESIGN_LABELS],
         "commands.md": [
             *commands,

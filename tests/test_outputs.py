@@ -16,7 +16,8 @@ from pytest import approx
 
 import analysis
 import sweep
-from analysis import export, plots
+from analysis import plots
+from analysis.sharing import export
 from sweep.console import write_csv
 from sweep.engine import datasets
 from tests.support import HYBRID, HYBRID_BINARY, SINGLE, SINGLE_BINARY, computed, spec, text_of
@@ -153,7 +154,7 @@ def test_the_report_repeats_the_warnings_of_its_own_scenario(tmp_path):
 
 
 READERS = {
-    "csv": pd.read_csv,
+    "csv": lambda path: pd.read_csv(path, float_precision="round_trip"),
     "xlsx": pd.read_excel,
     "parquet": pd.read_parquet,
     "nc": lambda path: xr.load_dataset(path).to_dataframe().reset_index(),

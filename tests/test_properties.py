@@ -149,7 +149,7 @@ def test_nothing_is_computed_until_asked():
 
 
 def test_a_slice_of_a_huge_grid_computes_only_its_own_chunk(monkeypatch):
-    from sweep.families.cells import Calculation
+    from sweep.trials.calculation import Calculation
 
     calls, original = [], Calculation.__call__
     monkeypatch.setattr(Calculation, "__call__", lambda self, cells: calls.append(self.method) or original(self, cells))

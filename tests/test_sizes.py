@@ -17,11 +17,12 @@ from scipy import optimize, special
 
 import analysis
 import sweep
+from analysis.reading.view import View
 from analysis.service import answers
-from analysis.view import View
 from sweep.errors import quietly
 from sweep.files import to_toml
-from sweep.stats.comparators import restricted_control_rate
+from sweep.stats.discrete.binomial import BinomialLaw
+from sweep.trials.comparators import restricted_rates
 from tests import definitions
 from tests.support import HYBRID, HYBRID_BINARY, PROGRAM, REFERENCE, SINGLE, SINGLE_BINARY, computed, spec, text_of
 
@@ -92,7 +93,8 @@ def test_the_restricted_rate_is_the_likeliest_on_the_border(control, treated, al
 
     possible = max(0, -difference), min(1, 1 - difference)
     expected = optimize.minimize_scalar(loss, bounds=possible, options={"xatol": 1e-10}).x
-    assert restricted_control_rate(control, treated, allocation, difference) == approx(expected, abs=1e-6)
+    restricted = restricted_rates(BinomialLaw(1.0), *map(np.asarray, (control, treated, allocation, difference)))
+    assert restricted == approx((expected, expected + difference), abs=1e-6)
 
 
 @pytest.mark.parametrize(("allocation", "controls"), [(1, 100), (2, 58), (3, 44)])

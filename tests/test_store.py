@@ -18,7 +18,7 @@ import xarray as xr
 
 import analysis
 import sweep
-from analysis.curves import CURVES
+from analysis.design.curves import CURVES
 from sweep.engine import folder, tasks
 from sweep.engine.store import require
 from sweep.files import to_toml

@@ -8,7 +8,7 @@ import typer
 from sweep.errors import InputError
 
 if TYPE_CHECKING:
-    from analysis.view import View
+    from analysis.reading.view import View
 
 _TARGETS = "Targets"
 Alpha = Annotated[
@@ -71,6 +71,6 @@ def asked(
 
 def view_of(store: str) -> "View":
     import sweep
-    from analysis.view import View
+    from analysis.reading.view import View
 
     return View.of(sweep.open_store(store))

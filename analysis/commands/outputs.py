@@ -68,10 +68,10 @@ def export(
     dropout: Dropout = None,
 ) -> None:
     """Write a lookup table as .csv, .xlsx, .parquet or .nc."""
-    from analysis import export as files
-    from analysis.lookup import look_up
-    from analysis.tables import row_count
-    from sweep.spec.stored import stored_document
+    from analysis.reading.tables import row_count
+    from analysis.sharing import export as files
+    from analysis.sharing.lookup import look_up
+    from sweep.interface import stored_document
 
     check_ending(output, *files.MOST_ROWS)
     view = view_of(store)

@@ -50,17 +50,17 @@ def designs(
     form: FormatOption = Format.table,
 ) -> None:
     """Print the minimal design of every scenario, and what borrowing costs it."""
-    from analysis.designs import computed_designs
-    from analysis.remarks import on_missing_values
-    from analysis.tables import rows_of
-    from sweep.families.declaration import Role
+    from analysis.reading.tables import rows_of
+    from analysis.search.in_sweep import computed_designs
+    from analysis.search.remarks import on_missing_values
+    from sweep.grid import Role
 
     view = view_of(store).at(coordinates(at, more))
     targets = view.targets(asked(alpha, power, max_type1, drift_range, dropout))
     with quietly() as remarks:
         rows = rows_of(computed_designs(view, targets))
     if form is Format.table:
-        note(f"The fewest patients with {targets}.")
+        note(f"The fewest {view.description.counted} with {targets}.")
     constants = [*view.names(Role.SCENARIO), "allocation", "drift_min", "drift_max"]
     _print(rows, form, constants, dropped=["critical_value", "n_control_frequentist", "n_treated_frequentist"])
     for status, remark in {
@@ -74,7 +74,7 @@ def designs(
         note(
             f"These averages were simulated. Power has a standard error of about {error:.2g}, which can move a design."
         )
-    for remark in on_missing_values(rows):
+    for remark in filter(None, [view.description.approximation, *on_missing_values(rows)]):
         note(remark)
     for remark in remarks:
         warn(remark)
@@ -91,15 +91,19 @@ def curves(
     form: FormatOption = Format.table,
 ) -> None:
     """Print one design's rejection rate, bias, MSE and intervals: the minimal design's, unless --at names one."""
-    from analysis.curves import curves_of
-    from analysis.design import Design
-    from analysis.tables import coordinates_of, rows_of
+    from analysis.design.chosen import Design
+    from analysis.design.curves import curves_of
+    from analysis.reading.tables import coordinates_of, rows_of
 
     view = view_of(store)
     design = Design.find(view, coordinates(at, more), view.targets(asked(alpha, power, max_type1, drift_range)))
     result = curves_of(design)
     _print(rows_of(result), form, [name for name in coordinates_of(result) if name != "theta"])
     note(design.cost_in_words())
+    if view.description.is_logged:
+        note("Bias and MSE are on the log scale. The other estimates are exp of their expected log.")
+    if view.description.approximation:
+        note(view.description.approximation)
     design.warn()
 
 
@@ -118,9 +122,9 @@ def verify(
 ) -> None:
     """Check stored values against the paper's simulation, and fail on a difference beyond its error."""
     from analysis import verification
-    from analysis.designs import designs_of
-    from analysis.tables import rows_of
-    from sweep.families.declaration import Role
+    from analysis.reading.tables import rows_of
+    from analysis.search.in_sweep import designs_of
+    from sweep.grid import Role
 
     check_store(store)
     view = view_of(store)

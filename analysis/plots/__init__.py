@@ -15,12 +15,12 @@ from typing import Any
 import holoviews as hv
 import xarray as xr
 
-from analysis.design import SEARCHED, Design
-from analysis.designs import designs_of
+from analysis.design.chosen import SEARCHED, Design
 from analysis.plots import curves, priors, region, sensitivity
 from analysis.plots.priors import forest
-from analysis.view import NoDesign, View
-from sweep.families.declaration import Role
+from analysis.reading.view import NoDesign, View
+from analysis.search.in_sweep import designs_of
+from sweep.grid import Role
 from sweep.spec.targets import split_targets
 
 __all__ = [
@@ -103,7 +103,7 @@ def feasible_region(ds: xr.Dataset, **at: Any) -> hv.Overlay:
     asked, coordinates = split_targets(at)
     view = View.of(ds)
     targets = view.targets(asked)
-    searched = view.spec.family.names(*SEARCHED)
+    searched = view.spec.names(*SEARCHED)
     scenario = view.at({name: value for name, value in coordinates.items() if name not in searched}).single(
         Role.SCENARIO
     )

@@ -5,15 +5,16 @@ from itertools import cycle
 from typing import Any
 
 import holoviews as hv
-import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.curves import curves_of
-from analysis.design import Design
+from analysis.design.chosen import Design
+from analysis.design.curves import curves_of
 from analysis.plots import style
-from analysis.tables import columns_of
+from analysis.reading.tables import columns_of
 from sweep.errors import InputError
+from sweep.grid import Role
+from sweep.interface import illustrations
 
 _MOST_DRIFTS = 5
 
@@ -23,16 +24,20 @@ def named(design: Design, designs: Sequence[Design]) -> str:
     return f"{design.view.axis('method')[0]}: {design}" if len(designs) > 1 else str(design)
 
 
-def _telling_drifts(values: xr.DataArray) -> list[int]:
-    """The places of the drift nearest 0, and of those that raise and lower the values most.
+def _control_axis(design: Design) -> str | None:
+    """What a hybrid's curves run along beside the effect."""
+    return next((name for name in design.view.names(Role.TRUTH) if name != "theta"), None)
+
+
+def _telling_places(design: Design, values: xr.DataArray, axis: str) -> list[int]:
+    """The places of the least drift, and of those that raise and lower the values most.
 
     The ends of the range would flatter the design: there the prior has mostly stopped borrowing.
     """
-    least = int(np.abs(values["drift"].values).argmin())
-    change = (
-        (values - values.isel(drift=least, drop=True)).transpose("drift", ...).values.reshape(values["drift"].size, -1)
-    )
-    return list(dict.fromkeys([least, int(change.max(axis=1).argmax()), int(change.min(axis=1).argmin())]))
+    least = int(illustrations.distance_from_prior(design.exact, {axis: values[axis].values}).argmin())
+    change = values - values.isel({axis: least}, drop=True)
+    by_place = change.transpose(axis, ...).values.reshape(values[axis].size, -1)
+    return list(dict.fromkeys([least, int(by_place.max(axis=1).argmax()), int(by_place.min(axis=1).argmin())]))
 
 
 def _series(designs: Sequence[Design], y: str, *outputs: str) -> style.Series:
@@ -42,22 +47,28 @@ def _series(designs: Sequence[Design], y: str, *outputs: str) -> style.Series:
         curves = curves_of(design, outputs)
         if "intervals" in outputs and "coverage" not in curves:
             raise InputError("This design is too large for HPD intervals. Plot its bias or its MSE instead.")
-        if curves.sizes.get("drift", 1) > _MOST_DRIFTS:
+        axis = _control_axis(design)
+        if axis is None:
+            series.append((named(design, designs), pd.DataFrame(columns_of(curves))))
+            continue
+        if curves.sizes.get(axis, 1) > _MOST_DRIFTS:
             curves = curves.compute()
-            curves = curves.isel(drift=_telling_drifts(curves[y]))
-        table = pd.DataFrame(columns_of(curves))
-        if "drift" in table:
-            series += [(f"drift {drift:g}", part) for drift, part in table.groupby("drift", sort=False)]
-        else:
-            series.append((named(design, designs), table))
+            curves = curves.isel({axis: _telling_places(design, curves[y], axis)})
+        label = "drift" if axis == "drift" else f"control {design.description.noun}"
+        groups = pd.DataFrame(columns_of(curves)).groupby(axis, sort=False)
+        series += [(f"{label} {value:g}", part) for value, part in groups]
     return series
 
 
 def _figure(designs: Sequence[Design], layers: list[Any], title: str, ylabel: str, **options: Any) -> hv.Overlay:
     first = designs[0]
-    title += f" ({first})" if "drift" in first.view.ds.coords else ""
-    xlabel = f"{first.view.long_name('theta').capitalize()}; the upright line is the null's border"
-    return style.figure([*layers, style.upright(first.view.axis("threshold")[0])], title, xlabel, ylabel, **options)
+    if _control_axis(first):
+        title += f" ({first})"
+    return style.against_effect(first.view, layers, title, ylabel, **options)
+
+
+def _of_log(designs: Sequence[Design]) -> str:
+    return ", on the log scale" if designs[0].description.is_logged else ""
 
 
 def _span(series: style.Series) -> list[float]:
@@ -88,18 +99,22 @@ def posterior_mean(designs: Sequence[Design]) -> hv.Overlay:
         color=style.GREY, line_dash="dotted", line_width=1.5
     )
     layers = [*bands, *style.lines(series, "theta", "posterior_mean"), truth]
-    return _figure(designs, layers, "Posterior mean and 95% HPD interval", "Average over trials")
+    is_logged = designs[0].description.is_logged
+    ylabel = "Geometric average over trials" if is_logged else "Average over trials"
+    return _figure(designs, layers, "Posterior mean and 95% HPD interval", ylabel, logy=is_logged)
 
 
 def bias(designs: Sequence[Design]) -> hv.Overlay:
     series = _series(designs, "bias", "estimation")
     layers = [*style.lines(series, "theta", "bias"), style.level(0, "no bias", _span(series))]
-    return _figure(designs, layers, "Bias", "Bias of the posterior mean")
+    return _figure(designs, layers, "Bias", "Bias of the posterior mean" + _of_log(designs))
 
 
 def mse(designs: Sequence[Design]) -> hv.Overlay:
     layers = style.lines(_series(designs, "mse", "estimation"), "theta", "mse")
-    return _figure(designs, layers, "Mean squared error", "MSE of the posterior mean", ylim=(0, None))
+    return _figure(
+        designs, layers, "Mean squared error", "MSE of the posterior mean" + _of_log(designs), ylim=(0, None)
+    )
 
 
 def coverage(designs: Sequence[Design]) -> hv.Overlay:

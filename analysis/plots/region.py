@@ -9,16 +9,19 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from analysis.design import Design
+from analysis.design.chosen import Design
 from analysis.plots import style
-from analysis.tables import columns_of, row_count
-from analysis.view import NoDesign, View
+from analysis.reading.tables import columns_of, row_count
+from analysis.reading.view import NoDesign, View
+from analysis.search.criteria import Candidates, Criteria
+from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.families.declaration import Array, Role
-from sweep.spec.planning import has_rule
+from sweep.grid import Role
 from sweep.spec.targets import Targets
 
-_MOST_SIZES, _MOST_WEIGHTS, _MOST_LINES = 300, 201, 12
+_MOST_SIZES = 300
+_MOST_WEIGHTS = 201
+_MOST_LINES = 12
 
 
 def _edges(centres: Array, alone: float) -> Array:
@@ -36,46 +39,56 @@ def _thinned(values: Array, most: int, chosen: float) -> Array:
 def feasible_region(scenario: View, targets: Targets, design: Design | None) -> hv.Overlay:
     """Under the ESS rule the store has one weight for each size, so the others are computed for the plot."""
     scenario.require_rates()
-    *others, size = scenario.names(Role.SIZE)
+    *_, size = Candidates({}, scenario.axes(Role.SIZE)).scanned
+    others = [name for name in scenario.names(Role.SIZE) if name != size]
     view = scenario.at({name: (design.view if design else scenario).axis(name)[0] for name in others})
-    chosen = (design.view.axis(size)[0], design.weight) if design else (math.nan, math.nan)
-    view = view.at({size: view.axis(size)[_thinned(view.axis(size), _MOST_SIZES, chosen[0])]})
-    if has_rule(view.spec):
+    chosen_size = design.view.axis(size).item() if design else math.nan
+    chosen_weight = design.weight if design else math.nan
+    view = view.at({size: view.axis(size)[_thinned(view.axis(size), _MOST_SIZES, chosen_size)]})
+    if view.spec.has_rule:
         ds = view.recompute(["operating"], weight=(np.arange(51) / 50).tolist(), theta=None)
     else:
-        ds = view.at({"weight": view.axis("weight")[_thinned(view.axis("weight"), _MOST_WEIGHTS, chosen[1])]}).ds
+        ds = view.at({"weight": view.axis("weight")[_thinned(view.axis("weight"), _MOST_WEIGHTS, chosen_weight)]}).ds
     ds = ds[["type1_error", "power"]].compute()
     n = np.atleast_1d(ds[size])
     weight = np.atleast_1d(ds["weight"])
-    search = scenario.search(targets)
-    safe, strong = search.meets(
-        *(ds[name].variable.set_dims([size, "weight"]).values for name in ("type1_error", "power"))
-    )
-    kinds = {
-        "meets the targets": (safe & strong, style.BLUE),
-        f"average type I error above {targets.alpha:g}": (~safe & strong, style.ORANGE),
-        f"power below {targets.power:g}": (safe & ~strong, "#E3E3E3"),
-        "misses both": (~safe & ~strong, "#F6E3BC"),
-    }
-    if targets.max_type1 is not None and len(rows := np.flatnonzero((safe & strong).any(axis=1))):
-        fixed = {name: view.axis(name) for name in (*view.names(Role.SCENARIO), *others)}
-        within = np.zeros_like(safe)
-        within[rows] = search.within_cap(search.model(fixed, 0 * rows, {size: n}, rows, weight))
-        kinds["meets the targets"] = safe & strong & within, style.BLUE
-        kinds[f"frequentist rate above {targets.max_type1:g}"] = safe & strong & ~within, style.PURPLE
-    x, y = _edges(n.astype(float), 0.5), _edges(weight, 0.005)
-    layers = [_patches(mask, x, y, label, colour) for label, (mask, colour) in kinds.items() if mask.any()]
-    if has_rule(view.spec):
+    x = _edges(n.astype(float), 0.5)
+    y = _edges(weight, 0.005)
+    layers = [
+        _patches(mask, x, y, label, colour) for label, mask, colour in _regions(view, targets, ds, size) if mask.any()
+    ]
+    if view.spec.has_rule:
         rule = hv.Curve((n, np.atleast_1d(view.ds["weight"])), label="the ESS rule's weight")
         layers.append(rule.opts(color="black", line_width=2))
     if design:
-        layers.append(style.marked(chosen[0], chosen[1], str(design)))
-    thinned = len(n) < scenario.ds[size].size or len(weight) < (
-        0 if has_rule(view.spec) else scenario.ds["weight"].size
-    )
-    title = "Designs that meet the targets" + " (a sample of the grid)" * thinned
+        layers.append(style.marked(chosen_size, chosen_weight, str(design)))
+    title = "Designs that meet the targets"
+    if len(n) < scenario.ds[size].size or (not view.spec.has_rule and len(weight) < scenario.ds["weight"].size):
+        title += " (a sample of the grid)"
     labels = view.long_name(size).capitalize(), "Prior weight on the informative part"
-    return style.figure(layers, title, *labels, xlim=(x[0], x[-1]), ylim=(y[0], y[-1]), show_grid=False, height=420)
+    limits: dict[str, Any] = {"xlim": (x.min(), x.max()), "ylim": (y.min(), y.max())}
+    return style.figure(layers, style.titled(view, title), *labels, **limits, show_grid=False, height=420)
+
+
+def _regions(view: View, targets: Targets, rates: xr.Dataset, size: str) -> list[tuple[str, Array, str]]:
+    """Each kind of design: its label, where it lies among the sizes and the weights, and its colour."""
+    criteria = Criteria(view.spec, targets)
+    is_safe = criteria.is_safe(rates["type1_error"].variable.set_dims([size, "weight"]).values)
+    is_strong = criteria.is_strong(rates["power"].variable.set_dims([size, "weight"]).values)
+    meets_averages = is_safe & is_strong
+    is_within_cap = np.ones_like(meets_averages)
+    rows = np.flatnonzero(meets_averages.any(axis=1))
+    if targets.max_type1 is not None and len(rows):
+        fixed = {name: values for name, values in view.axes(Role.SCENARIO, Role.SIZE).items() if name != size}
+        pairs = Candidates(fixed, {size: np.atleast_1d(rates[size])}).rows(np.zeros_like(rows), rows)
+        is_within_cap[rows] = criteria.is_within_cap(view.spec.designs(pairs, np.atleast_1d(rates["weight"])))
+    return [
+        ("meets the targets", meets_averages & is_within_cap, style.BLUE),
+        (f"average type I error above {targets.alpha:g}", ~is_safe & is_strong, style.ORANGE),
+        (f"power below {targets.power:g}", is_safe & ~is_strong, "#E3E3E3"),
+        ("misses both", ~is_safe & ~is_strong, "#F6E3BC"),
+        (f"frequentist rate above {targets.max_type1}", meets_averages & ~is_within_cap, style.PURPLE),
+    ]
 
 
 def _patches(mask: Array, x: Array, y: Array, label: str, colour: str) -> Any:
@@ -96,7 +109,8 @@ def required_size(view: View, targets: Targets, best: xr.Dataset) -> hv.Overlay:
     if row_count(best) > _MOST_LINES * view.ds[x].size:
         raise InputError(f"The plot would have more than {_MOST_LINES} lines. Choose values of: {', '.join(dims)}.")
     table = pd.DataFrame(columns_of(best))
-    total = "n_total" if "n_total" in best else "n_current"
+    total = view.description.total
+    counted = view.description.counted.capitalize()
     if table[total].isna().all():
         raise NoDesign(f"No scenario has a design with {targets}. Widen the grid, or relax a target.")
     groups = table.groupby(dims[::-1], sort=False) if dims else [((), table)]
@@ -122,9 +136,9 @@ def required_size(view: View, targets: Targets, best: xr.Dataset) -> hv.Overlay:
     )
     return style.figure(
         layers,
-        "Patients needed",
+        style.titled(view, f"{counted} needed"),
         view.long_name(x).capitalize(),
-        "Patients in all",
+        f"{counted} in all",
         ylim=(0, 1.1 * table[[total, "n_frequentist"]].max().max()),
         padding=0.06,
         height=420,

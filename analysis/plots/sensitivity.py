@@ -4,18 +4,28 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from analysis.design import Design
+from analysis.design.chosen import Design
 from analysis.plots import style
 from sweep.errors import InputError
+from sweep.interface import illustrations
 
 _WEIGHTS = np.arange(101) / 100
 _WEIGHT_LABEL = "Prior weight on the informative part; the upright line is the design's"
 
 
 def _error_and_power(
-    design: Design, x: str, errors: style.Series, power: style.Series, title: str, xlabel: str, at: float
+    design: Design,
+    x: str,
+    errors: style.Series,
+    power: style.Series,
+    title: str,
+    xlabel: str,
+    at: float,
+    logx: bool = False,
 ) -> hv.Layout:
-    targets, span = design.targets, errors[0][1][x]
+    targets = design.targets
+    span = [value for _, table in errors for value in table[x]]
+    title = style.titled(design.view, title)
     levels = [style.level(targets.alpha, f"target {targets.alpha:g}", span)]
     if targets.max_type1 is not None:
         levels.append(style.level(targets.max_type1, f"cap {targets.max_type1:g}", span, "dashed"))
@@ -29,8 +39,8 @@ def _error_and_power(
         style.upright(at),
     ]
     panels = (
-        style.figure(error, f"Type I error {title}", xlabel, "Type I error", ylim=(0, top), height=320),
-        style.figure(enough, f"Power {title}", xlabel, "Power", height=280),
+        style.figure(error, f"Type I error {title}", xlabel, "Type I error", ylim=(0, top), height=320, logx=logx),
+        style.figure(enough, f"Power {title}", xlabel, "Power", height=280, logx=logx),
     )
     return hv.Layout(panels).cols(1).opts(shared_axes=False, toolbar=None)
 
@@ -40,10 +50,10 @@ def _table(x: str, values: np.ndarray, rate: np.ndarray) -> pd.DataFrame:
 
 
 def weight_sensitivity(design: Design) -> hv.Layout:
-    model = design.model_at(_WEIGHTS)
-    rates = model.operating(np.zeros(1), np.zeros(1))
-    border = model.frequentist_error(design.drift_range)
-    where = "at the border, worst over drift" if "worst_drift" in border else "at the null's border"
+    designs = design.at_weights(_WEIGHTS)
+    rates = designs.operating()
+    border = designs.frequentist_error(design.criteria.guarded)
+    where = "at the border, worst over drift" if design.description.has_drift else "at the null's border"
     errors = [
         ("averaged over the null", _table("weight", _WEIGHTS, rates["type1_error"])),
         (where, _table("weight", _WEIGHTS, border["frequentist_type1_error"])),
@@ -55,45 +65,43 @@ def weight_sensitivity(design: Design) -> hv.Layout:
 
 
 def drift(design: Design) -> hv.Layout:
-    cost, model = design.row, design.model
-    if "worst_drift" not in cost:
+    description = design.description
+    if not description.has_drift:
         raise InputError(
-            "drift is for hybrid designs, and this one has a single arm. Plot its rejection curve instead."
+            f"drift is for hybrid designs, and this one is {description.design}. Plot its rejection curve instead."
         )
-    values = np.linspace(cost["drift_min"], cost["drift_max"], 161)
-    border, target = cost["threshold"], design.target[0]
-    possible = np.array([model.can_be_true(np.array([target]), np.array([value]))[0] for value in values])
-    error = _table("drift", values, model.rejection(np.array([border]), values)["rejection_rate"])
-    power = model.rejection(np.array([target]), values)["rejection_rate"].ravel()
-    enough = [(f"at an effect of {target:.4g}", _table("drift", values[possible], power[possible]))]
-    xlabel = "Drift of the controls from the prior's mean; the upright line is the worst"
+    row = design.row
+    spaced = np.geomspace if description.drift_is_ratio else np.linspace
+    drifts = spaced(row["drift_min"], row["drift_max"], 161)
+    on_border = {"drift": drifts, "theta": np.array([row["threshold"]])}
+    at_target = {"drift": drifts, "theta": np.array([design.target_effect])}
+    error = _table("drift", drifts, design.exact.rejection(on_border)["rejection_rate"])
+    power = _table("drift", drifts, design.exact.rejection(at_target)["rejection_rate"])
     return _error_and_power(
         design,
         "drift",
         [("at the null's border", error)],
-        enough,
+        [(f"at an effect of {design.target_effect:.4g}", power[illustrations.is_possible(design.exact, at_target)])],
         f"against drift ({design})",
-        xlabel,
-        cost["worst_drift"],
+        "Drift of the controls from the prior's mean; the upright line is the worst",
+        row["worst_drift"],
+        logx=description.drift_is_ratio,
     )
 
 
 def posterior_weight(design: Design) -> hv.Overlay:
     """Lines for truths from full agreement with the external data to plain conflict."""
-    model, cost = design.model_at(_WEIGHTS), design.row
-    if "worst_drift" in cost:
-        name = "drift"
-        values = np.linspace(0, max(cost["drift_min"], cost["drift_max"], key=abs), 4)
-        kept = model.estimation(np.zeros(1), values)["posterior_weight"][0]
-    else:
-        name = "true effect"
-        values = np.linspace(model.informative_mean[0], model.rows["threshold"][0], 4)
-        kept = model.estimation(values, np.zeros(1))["posterior_weight"][0]
+    farthest = None
+    if design.description.has_drift:
+        ends = np.array([design.row["drift_min"], design.row["drift_max"]])
+        farthest = ends[illustrations.distance_from_prior(design.exact, {"drift": ends}).round(9).argmax()]
+    conflict = illustrations.conflict(design.exact, farthest, count=4)
+    (kept,) = design.at_weights(_WEIGHTS).estimation(conflict.along)["posterior_weight"]
     series = [
-        (f"{name} {value:.3g}", pd.DataFrame({"weight": _WEIGHTS, "posterior_weight": column}))
-        for value, column in dict(zip(values, kept.T, strict=True)).items()
+        (f"{conflict.label} {value:.3g}", pd.DataFrame({"weight": _WEIGHTS, "posterior_weight": column}))
+        for value, column in dict(zip(conflict.values, kept.T, strict=True)).items()
     ]
     same = hv.Curve([(0, 0), (1, 1)], label="unchanged").opts(color=style.GREY, line_width=1)
     layers = [*style.lines(series, "weight", "posterior_weight"), same, style.upright(design.weight)]
-    title = f"Posterior against prior weight ({design.size_in_words})"
+    title = style.titled(design.view, f"Posterior against prior weight ({design.size_in_words})")
     return style.figure(layers, title, _WEIGHT_LABEL, "Expected posterior weight", height=400)

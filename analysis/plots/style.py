@@ -7,6 +7,8 @@ from typing import Any
 import holoviews as hv
 import pandas as pd
 
+from analysis.reading.view import View
+
 hv.extension.inline = True  # else a notebook's plots stay blank, with no error, wherever a CDN is out of reach
 import hvplot.pandas  # noqa: E402, F401 (loads the Bokeh backend)
 
@@ -19,7 +21,8 @@ SKY = "#56B4E9"
 GREY = "#666666"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 _DASHES = ("solid", "dashed", "dashdot", "dotted", "dotdash")
-WIDTH, HEIGHT = 680, 360
+WIDTH = 680
+HEIGHT = 360
 
 Series = Sequence[tuple[str, pd.DataFrame]]
 """Labelled tables, one for each line."""
@@ -80,3 +83,14 @@ def figure(layers: Sequence[Any], title: str, xlabel: str, ylabel: str, **option
         "hooks": [_finish],
     }
     return hv.Overlay(list(layers)).opts(title=title, xlabel=xlabel, ylabel=ylabel, **(shared | options))
+
+
+def against_effect(view: View, layers: Sequence[Any], title: str, ylabel: str, **options: Any) -> hv.Overlay:
+    """A figure of one scenario whose x axis is the true effect, with the null's border marked."""
+    xlabel = f"{view.long_name('theta').capitalize()}; the upright line is the null's border"
+    border = upright(view.axis("threshold").item())
+    return figure([*layers, border], titled(view, title), xlabel, ylabel, logx=view.description.is_logged, **options)
+
+
+def titled(view: View, title: str) -> str:
+    return f"{title}, by the normal approximation" if view.description.approximation else title

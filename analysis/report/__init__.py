@@ -7,8 +7,8 @@ from typing import Any
 
 import xarray as xr
 
+from analysis.reading.view import View
 from analysis.report.pages import report_page
-from analysis.view import View
 from sweep.files import check_ending, write_whole
 from sweep.spec.targets import Targets, split_targets
 

@@ -10,7 +10,7 @@ from bokeh.models import Plot
 from bokeh.resources import Resources
 from markupsafe import Markup
 
-from analysis.design import weight_in_words
+from analysis.design.chosen import weight_in_words
 from sweep.console import rounded
 
 _TEMPLATES = jinja2.Environment(

@@ -8,29 +8,31 @@ from functools import partial
 from typing import Any
 
 from analysis import verification
-from analysis.curves import curves_of
-from analysis.design import SEARCHED, Design
-from analysis.designs import designs_of, warn_of_drift
+from analysis.design.chosen import SEARCHED, Design
+from analysis.design.curves import curves_of
 from analysis.labels import legible
 from analysis.plots import curves, priors, region, sensitivity
-from analysis.remarks import on_missing_values
-from analysis.report import wording
+from analysis.reading.tables import row_count, rows_of
+from analysis.reading.view import View
 from analysis.report.html import page
-from analysis.tables import row_count, rows_of
-from analysis.view import View
+from analysis.search import remarks
+from analysis.search.criteria import Criteria
+from analysis.search.in_sweep import designs_of, question_cautions, warn_of_question
 from sweep.errors import InputError, quietly
 from sweep.evidence.map_prior import MapPrior
-from sweep.families.declaration import Role
 from sweep.files import to_toml
-from sweep.spec.planning import has_rule, software_versions
+from sweep.grid import Role
+from sweep.interface import statement
+from sweep.spec.planning import software_versions
 from sweep.spec.targets import Targets
 
 MOST_SCENARIOS = 1000
-_DRAWS, _FEWEST_THETAS = 200_000, 6
+_DRAWS = 200_000
+_FEWEST_THETAS = 6
 
 
 def report_page(view: View, at: Mapping[str, Any], targets: Targets) -> str:
-    chosen = view.at({name: value for name, value in at.items() if name != "weight" or not has_rule(view.spec)})
+    chosen = view.at({name: value for name, value in at.items() if name != "weight" or not view.spec.has_rule})
     options = [f"--at {name}={value}" for name, values in chosen.selection(*Role).items() for value in values]
     for name, value in targets.given().items():
         options.append(f"--{name.replace('_', '-')} {' '.join(map(str, value)) if name == 'drift_range' else value}")
@@ -40,7 +42,8 @@ def report_page(view: View, at: Mapping[str, Any], targets: Targets) -> str:
         options.append("--dropout 0")
     shared = {
         "title": view.ds.attrs.get("title") or "Trial design",
-        "family": view.spec.family,
+        "trial": view.description,
+        "better": view.spec.settings.better,
         "targets": targets,
         "spec": to_toml(view.spec.document),
         "simulated_store": view.spec.settings.draws,
@@ -58,11 +61,12 @@ def _check(view: View, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 
 
 def _cautions(view: View, targets: Targets, rows: list[dict[str, Any]]) -> list[str]:
-    return [*view.warnings(), *view.cautions(targets), *view.remarks(targets, rows), *on_missing_values(rows)]
+    of_designs = remarks.on_designs(Criteria(view.spec, targets), rows)
+    return [*view.warnings(), *question_cautions(view, targets), *of_designs, *remarks.on_missing_values(rows)]
 
 
 def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
-    warn_of_drift(view, targets)
+    warn_of_question(view, targets)
     best = designs_of(view, targets)
     dims = view.open_names(Role.SCENARIO)
     if row_count(best) > MOST_SCENARIOS:
@@ -71,7 +75,8 @@ def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
             f"Choose values of {', '.join(dims)} with --at."
         )
     best = best.compute()  # once, for the table and the plot
-    rows, plots = rows_of(best), {}
+    rows = rows_of(best)
+    plots = {}
     with suppress(InputError):  # too many lines, or no design at all: the table says it
         plots["size"] = region.required_size(view, targets, best)
     constants = {name: rows[0][name] for name in view.names(Role.SCENARIO) if name not in dims}
@@ -82,7 +87,6 @@ def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
         dims=dims,
         constants=constants,
         narrowed=view.selection(*SEARCHED),
-        better=view.spec.settings.better,
         checks=_check(view, rows),
         cautions=_cautions(view, targets, rows),
         **shared,
@@ -91,9 +95,12 @@ def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
 
 def design_facts(design: Design) -> dict[str, Any]:
     """What the table of one design shows, in the report and in the explorer."""
-    view, row = design.view, design.row
+    view = design.view
+    row = design.row
     return {
         "design": design,
+        "trial": view.description,
+        "further_sizes": view.spec.further_sizes,
         "row": legible(row, row.get("sd")),
         "targets": design.targets,
         "cautions": _cautions(view if design.status == "named" else design.scenario, design.targets, [row]),
@@ -117,13 +124,19 @@ def design_plots(design: Design) -> dict[str, Callable[[], Any]]:
         del drawn["region"]
     if "coverage" in curves_of(design, ("intervals",)):
         drawn |= {"mean": partial(curves.posterior_mean, [design]), "coverage": partial(curves.coverage, [design])}
-    return drawn | ({"drift": partial(sensitivity.drift, design)} if "worst_drift" in design.row else {})
+    return drawn | ({"drift": partial(sensitivity.drift, design)} if design.description.has_drift else {})
 
 
 def _one_design(design: Design, shared: Mapping[str, Any]) -> str:
     with quietly():
         plots = {name: draw() for name, draw in design_plots(design).items()}
-    values = {**shared, **design_facts(design), **wording.setting(design), "by_rule": has_rule(design.view.spec)}
+    view = design.view
+    values = {**shared, **design_facts(design)}
+    values |= {
+        "said": statement(design.exact),
+        "source": view.ds.attrs.get("prior_source"),
+        "by_rule": view.spec.has_rule,
+    }
     return page("design.html", plots, checks=_check(design.view, [design.row]), **values)
 
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import xarray as xr
 
-from analysis.design import SEARCHED
-from analysis.lookup import look_up
-from analysis.tables import row_count, rows_of
-from analysis.view import View, to_number
+from analysis.design.chosen import SEARCHED
+from analysis.reading.tables import row_count, rows_of
+from analysis.reading.view import View, to_number
+from analysis.sharing.lookup import look_up
 from sweep.console import write_csv
 from sweep.errors import InputError, quietly
-from sweep.families.declaration import Role
+from sweep.grid import Role
 from sweep.spec.targets import split_targets
 
 MOST_ROWS = 10_000

@@ -10,14 +10,14 @@ import panel as pn
 from bokeh.io import curdoc
 from bokeh.models import CustomJS
 
-from analysis.design import Design
+from analysis.design.chosen import Design
 from analysis.plots import region
+from analysis.reading.view import NoDesign, View
 from analysis.report.html import fragment
 from analysis.report.pages import design_facts, design_plots, report_page
 from analysis.service.answers import read_query
-from analysis.view import NoDesign, View
 from sweep.errors import InputError, SweepError, quietly
-from sweep.families.declaration import Role
+from sweep.grid import Role
 
 _PLOTS = ("region", "rejection", "mean", "bias", "drift")
 _BUTTON = ".bk-btn { background: #0072b2 !important; margin-top: 8px; } .bk-btn a { color: white !important; }"

@@ -9,10 +9,10 @@ from cachetools import LRUCache
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import JSONResponse
 
+from analysis.reading.view import NotOnGrid, View
 from analysis.service import answers
-from analysis.view import NotOnGrid, View
 from sweep.errors import InputError, SweepError, suggest
-from sweep.families.declaration import Role
+from sweep.grid import Role
 from sweep.spec.targets import ALPHA, POWER
 from sweep.version import __version__
 
@@ -90,8 +90,8 @@ def lookup_app(views: Mapping[str, View]) -> FastAPI:
             {
                 "name": name,
                 "title": view.ds.attrs["title"],
-                "design": view.spec.family.design,
-                "endpoint": view.spec.family.endpoint,
+                "design": view.description.design,
+                "endpoint": view.description.endpoint,
             }
             for name, view in views.items()
         ]

@@ -17,9 +17,9 @@ from panel.io.fastapi import add_applications
 from starlette.websockets import WebSocketState
 
 import sweep
+from analysis.reading.view import View
 from analysis.service.explorer import Explorer
 from analysis.service.routes import lookup_app
-from analysis.view import View
 from sweep.console import note
 from sweep.engine.folder import folder_at
 from sweep.errors import InputError, SweepError

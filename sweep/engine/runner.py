@@ -89,7 +89,8 @@ def check(found: store.Store, executor: Executor, *, forget: bool = False) -> li
 def complete(plan: Plan, folder: Folder, executor: Executor) -> tuple[int, list[str]]:
     """Returns how many blocks were computed, and the faults that were repaired.
 
-    A second run at the same time is harmless: both write the same bytes, and a file appears whole or not at all.
+    A second run at the same time cannot make a value wrong, since a file appears whole or not at all. On another CPU
+    its last digits can differ: its chunk under this run's record then reads as damage, which the next run repairs.
     """
     preflight(plan, folder)
     found = store.claim(folder, plan)

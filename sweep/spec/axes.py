@@ -8,9 +8,11 @@ from typing import Any
 
 import numpy as np
 
+from sweep.arrays import Array
 from sweep.errors import InputError, suggest, warn
-from sweep.families.declaration import Array, Parameter
+from sweep.grid import Parameter
 from sweep.spec.schema import Range, shown, validated, word
+from sweep.trials.checks import log_hint
 
 LONGEST_AXIS = 1_000_000
 
@@ -29,7 +31,8 @@ class Entry:
         start = _exact(self.written["start"])
         step = _exact(self.written["step"])
         scale = math.lcm(start.denominator, step.denominator)
-        first, stride = int(start * scale), int(step * scale)
+        first = int(start * scale)
+        stride = int(step * scale)
         if self.parameter.whole:
             return first + stride * np.arange(self.length)
         if max(scale, abs(first) + stride * self.length) < 2**53:
@@ -75,14 +78,19 @@ def _value(parameter: Parameter, given: Any, field: str) -> Any:
         inside = low <= given <= high if parameter.closed else low < given < high
         if inside and (not parameter.whole or given == int(given)):
             return int(given) if parameter.whole else float(given) + 0.0  # no negative zero
-    hint = ""
+    raise InputError(
+        f"{field} = {shown(given)} is not allowed: it must be {parameter.domain()}.{_hint(parameter, given)}"
+    )
+
+
+def _hint(parameter: Parameter, given: Any) -> str:
     if isinstance(given, str):
-        hint = (
+        return (
             " Write one number, like 0.5, without quotes."
             if parameter.numeric
             else f" {suggest(given, parameter.words)}"
         )
-    raise InputError(f"{field} = {shown(given)} is not allowed: it must be {parameter.domain()}.{hint}")
+    return log_hint(given) if parameter.is_logged and isinstance(given, int | float) else ""
 
 
 def _range(parameter: Parameter, given: Range, field: str) -> Entry:

@@ -1,13 +1,11 @@
 """The `[priors]` table, resolved to lists of components."""
 
-from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
-from sweep.errors import InputError, suggest
+from sweep.errors import InputError
 from sweep.evidence.rbest import read_mixture
 from sweep.evidence.studies import read_studies, studies_from_records
-from sweep.families.declaration import Family
 from sweep.spec import schema
 
 if TYPE_CHECKING:
@@ -20,39 +18,35 @@ _COMPONENTS: dict[tuple[str, str], type[schema.Table]] = {
 }
 
 
-def read_priors(family: Family, given: Mapping[str, Any], folder: Path, sd: float | None) -> tuple[dict[str, Any], str]:
-    """The priors, and in words where the informative one came from. `sd` is the grid's, if it has just one."""
-    for key in given:
-        if key not in family.priors:
-            raise InputError(f"priors.{key} is not a prior of a {family.design} design. {suggest(key, family.priors)}")
-    resolved, source = dict[str, Any](), ""
-    for key in (key for key in family.priors if key in given):
-        field, prior = f"priors.{key}", given[key]
-        keys = prior.keys() if isinstance(prior, dict) else set()
-        if "point" in keys:
-            if key not in ("null", "alternative"):
-                raise InputError(f"{field} cannot be a point: only the sampling priors can. Give components.")
-            resolved[key] = schema.validated(schema.Point, prior, field).model_dump()
-            continue
-        endpoint, origin = family.endpoint, ""
-        if "file" in keys:
-            path = folder / schema.validated(schema.MixtureFile, prior, field).file
-            endpoint, prior = read_mixture(path)
-            origin = f"The mixture in {path.name}."
-        elif "studies" in keys:
-            fitted = prior_from_studies(
-                schema.validated(schema.MetaAnalysis, prior, field), folder, sd, f"{field}.studies"
-            )
-            endpoint = fitted.endpoint
-            prior = fitted.components
-            origin = fitted.description
-        if endpoint != family.endpoint:
-            raise InputError(
-                f'{field} is for a {endpoint} outcome, but endpoint = "{family.endpoint}". Set endpoint = "{endpoint}".'
-            )
-        resolved[key] = components(family.model.kind.fields, prior, field)
-        source = origin if key == "informative" else source
-    return resolved, source
+class PriorNeed(NamedTuple):
+    law: str
+    subject: str
+    sd: float | None
+
+
+class ResolvedPrior(NamedTuple):
+    components: list[dict[str, float]]
+    source: str
+
+
+def read_prior(given: Any, need: PriorNeed, folder: Path, field: str) -> ResolvedPrior:
+    wanted, fields = {"normal": ("normal", ("mean", "sd")), "beta": ("binary", ("a", "b"))}[need.law]
+    keys = given.keys() if isinstance(given, dict) else set()
+    endpoint = wanted
+    source = ""
+    if "file" in keys:
+        path = folder / schema.validated(schema.MixtureFile, given, field).file
+        endpoint, given = read_mixture(path)
+        source = f"The mixture in {path.name}."
+    elif "studies" in keys:
+        options = schema.validated(schema.MetaAnalysis, given, field)
+        fitted = prior_from_studies(options, folder, need.sd, f"{field}.studies")
+        endpoint = fitted.endpoint
+        given = fitted.components
+        source = fitted.description
+    if endpoint != wanted:
+        raise InputError(f'{field} is for a {endpoint} outcome. Set endpoint = "{endpoint}".')
+    return ResolvedPrior(components(fields, given, field), source)
 
 
 def components(fields: tuple[str, str], prior: Any, field: str) -> list[dict[str, float]]:

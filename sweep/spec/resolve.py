@@ -3,37 +3,29 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sweep import examples
-from sweep.errors import InputError, suggest, warn
-from sweep.families import families
-from sweep.families.declaration import Axes, Family, Settings
-from sweep.families.registry import OUTPUTS
+from sweep import examples, grid
+from sweep.errors import InputError, quietly, suggest, warn
 from sweep.files import read_toml
 from sweep.spec import schema
 from sweep.spec.axes import Entry, read_entry
-from sweep.spec.priors import read_priors
+from sweep.spec.prior_table import read_priors
+from sweep.spec.spec import Spec
 from sweep.spec.targets import Targets
+from sweep.trials import checks
+from sweep.trials.exact import solver_for
+from sweep.trials.kinds import layout_of
+from sweep.trials.layouts.base import Layout
+from sweep.trials.layouts.hybrid import NO_ROOM, Hybrid
+from sweep.trials.settings import NULL, Axes, Settings
+from sweep.trials.variables import OUTPUTS
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
 
 MOST_CELLS = 10**13
-
-
-@dataclass(frozen=True)
-class Spec:
-    family: Family
-    settings: Settings
-    axes: Axes
-    chunks: Mapping[str, int]
-    document: Mapping[str, Any]
-    """A spec that needs no other file and resolves to this one."""
-    prior_source: str
-    targets: Targets
-    """What queries ask for, unless they say otherwise."""
 
 
 def read_source(source: Source) -> tuple[dict[str, Any], Path]:
@@ -50,101 +42,86 @@ def read_source(source: Source) -> tuple[dict[str, Any], Path]:
     return read_toml(path), path.parent
 
 
-def resolve(source: Source, folder: Path | None = None) -> Spec:
+def layout_in(written: Mapping[str, Any]) -> Layout:
+    """The kind of trial that a spec names, before the rest of it is checked."""
+    design = str(schema.word(written.get("design", "")))
+    endpoint = str(schema.word(written.get("endpoint", "normal")))
+    scale = None if written.get("scale") is None else str(schema.word(written["scale"]))
+    return layout_of(design, endpoint, scale)
+
+
+def component_fields(written: Mapping[str, Any], key: str) -> tuple[str, ...]:
+    """The names of the two numbers of a component, in one of a spec's priors."""
+    law, _ = layout_in(written).prior_form(key)
+    return {"normal": ("mean", "sd"), "beta": ("a", "b"), "gamma": ("shape", "rate")}[law]
+
+
+def resolve(source: Source, folder: Path | None = None, *, is_finished: bool = False) -> Spec:
+    """The paths in a mapping start from `folder`. A finished trial needs no sampling priors."""
     written, own_folder = read_source(source)
     _check_placement(written)
     document = schema.validated(schema.Document, written)
-    family = family_of(document.design, document.endpoint)
-    for output in document.outputs:
-        if output not in OUTPUTS:
-            raise InputError(f'outputs: "{output}" is not an output. {suggest(output, OUTPUTS)}')
-    entries = _entries(family, document.grid, document.priors)
+    layout = layout_in(written)
+    entries = _entries(layout, document.grid, document.priors)
     axes = {name: entry.values() for name, entry in entries.items()}
-    for name in document.chunks:
-        if name not in axes or not axes[name].ndim:
-            raise InputError(f"chunks.{name} is not a dimension. {suggest(name, (n for n in axes if axes[n].ndim))}")
-    sd = float(axes["sd"].flat[0]) if "sd" in axes and axes["sd"].size == 1 else None
-    priors, prior_source = read_priors(family, document.priors, folder or own_folder, sd)
-    outputs = [output for output in OUTPUTS if output in document.outputs]
-    if "theta" not in axes and "operating" not in outputs:
-        raise InputError(f'outputs = {outputs} need grid.theta. Give theta, or add "operating".')
+    outputs = _outputs(document, axes)
+    _check_chunks(document, axes)
+    priors = read_priors(layout, document.priors, folder or own_folder, axes)
     simulation = {"draws": document.draws, "seed": document.seed} if document.engine == "simulation" else {}
-    null_centre = _null_centre(document, axes)
-    settings = Settings(document.better, priors, tuple(outputs), document.engine, **simulation, null_centre=null_centre)
-    targets = Targets().overridden(document.targets, "targets.")
-    if targets.drift_range is not None and "drift" not in axes:
-        raise InputError(f"targets.drift_range is for hybrid designs, and this one is {family.design}. Leave it out.")
-    for check in family.checks:
-        check(settings, axes)
+    settings = Settings(document.better, priors.by_key, tuple(outputs), document.engine, is_finished=is_finished)
+    null_centre = _null_centre(document, layout, settings, axes)
+    settings = replace(settings, null_centre=null_centre or "no-difference", **simulation)  # type: ignore[arg-type]
+    _check_together(layout, settings, axes)
+    targets = _targets(document, layout)
+
+    # Only what a spec says, or has a default that stores have always held, is written: it identifies the store.
     resolved = document.model_dump(include={"title", "design", "endpoint", "better", "engine"})
+    if layout.scale != layout.scales_of(layout.outcome)[0]:
+        resolved["scale"] = layout.scale.name
     resolved |= {"outputs": outputs, **simulation, "grid": {name: entry.written for name, entry in entries.items()}}
-    if _has_margin(document, axes) or null_centre != "no-difference":
-        resolved["null_centre"] = null_centre
-    tables = {"priors": priors, "chunks": document.chunks, "targets": document.targets}
-    resolved |= {key: table for key, table in tables.items() if table}
-    return Spec(family, settings, axes, document.chunks, resolved, prior_source, targets)
+    further = {
+        "null_centre": null_centre,
+        "priors": priors.by_key,
+        "chunks": document.chunks,
+        "targets": document.targets,
+    }
+    resolved |= {key: value for key, value in further.items() if value}
+    return Spec(layout, settings, axes, document.chunks, resolved, priors.source, targets)
 
 
-def _has_margin(document: schema.Document, axes: Axes) -> bool:
-    """Whether no difference lies in the alternative of some hybrid trial, as with a non-inferiority margin."""
-    sign = 1 if document.better == "lower" else -1
-    return document.design == "hybrid" and "null" not in document.priors and bool((sign * axes["threshold"] > 0).any())
-
-
-def _null_centre(document: schema.Document, axes: Axes) -> str:
-    """The plainest word for what the spec means, so that specs which give the same numbers are the same."""
-    asked = document.null_centre
-    if asked is not None and document.design != "hybrid":
-        raise InputError(f"null_centre is for hybrid designs, and this one is {document.design}. Leave it out.")
-    if asked is not None and "null" in document.priors:
-        warn("null_centre is not used, because priors.null replaces the null sampling prior.")
-    if document.design != "hybrid" or "null" in document.priors or asked == "no-difference":
-        return "no-difference"
-    sign = 1 if document.better == "lower" else -1
-    demands_superiority = bool((sign * axes["threshold"] < 0).any())
-    if asked == "border" and demands_superiority:
-        return "border"
-    if not _has_margin(document, axes):
-        return "no-difference"
-    return "auto" if demands_superiority else "border"
-
-
-def family_of(design: str, endpoint: str) -> Family:
-    designs = dict.fromkeys(known for known, _ in families())
-    if design not in designs:
-        raise InputError(f'design = "{design}" is not a design. {suggest(design, designs)}')
-    endpoints = [known for of, known in families() if of == design]
-    if endpoint not in endpoints:
-        raise InputError(f'endpoint = "{endpoint}" is not an endpoint. {suggest(endpoint, endpoints)}')
-    return families()[design, endpoint]
+def resolve_scenario(document: Mapping[str, Any], folder: Path | None = None) -> tuple[Spec, list[str]]:
+    """A spec whose sizes only stand in, and its warnings. That about sizes is left to the design that is found."""
+    with quietly() as held:
+        spec = resolve(document, folder)
+    return spec, [message for message in held if message != NO_ROOM]
 
 
 def _check_placement(written: Mapping[str, Any]) -> None:
     """In TOML a key belongs to the table above it, which is easy to get wrong."""
-    entries = {parameter.name for family in families().values() for parameter in family.parameters}
-    for key in entries & written.keys():
+    for key in grid.ENTRIES.keys() & written.keys():
         raise InputError(f"{key} is a grid entry. Move it below [grid].")
-    grid = written.get("grid")
-    for key in schema.Document.model_fields.keys() & (grid if isinstance(grid, dict) else ()):
+    entries = written.get("grid")
+    for key in schema.Document.model_fields.keys() & (entries if isinstance(entries, dict) else ()):
         raise InputError(f"grid.{key} is not a grid entry. Move {key} to the top of the spec, above [grid].")
 
 
-def _entries(family: Family, grid: Mapping[str, Any], priors: Mapping[str, Any]) -> dict[str, Entry]:
-    known = [parameter.name for parameter in family.parameters]
-    entries = {}
-    for name in grid:
+def _entries(layout: Layout, given: Mapping[str, Any], priors: Mapping[str, Any]) -> dict[str, Entry]:
+    known = [parameter.name for parameter in layout.parameters]
+    for name in given:
         if name not in known:
-            elsewhere = any(name == parameter.name for other in families().values() for parameter in other.parameters)
-            remedy = f"Its entries are: {', '.join(known)}." if elsewhere else suggest(name, known)
-            raise InputError(f"grid.{name} is not an entry of a {family.endpoint} {family.design} design. {remedy}")
-    for parameter in family.parameters:
+            remedy = f"Its entries are: {', '.join(known)}." if name in grid.ENTRIES else suggest(name, known)
+            raise InputError(f"grid.{name} is not an entry of a {layout.outcome.name} {layout.design} design. {remedy}")
+    entries = {}
+    for parameter in layout.parameters:
         name = parameter.name
-        given = grid.get(parameter.name, parameter.default)
-        if parameter.replaced_by in priors:
-            if name in grid:
-                raise InputError(f"grid.{name} is replaced by priors.{parameter.replaced_by}. Give one or the other.")
-        elif given is not None:
-            entries[name] = read_entry(parameter, given)
+        value = given.get(name, parameter.default)
+        replacement = _replacement(parameter, given, priors)
+        if replacement and name in given:
+            raise InputError(f"grid.{name} is replaced by {replacement}. Give one or the other.")
+        if replacement:
+            continue
+        if value is not None:
+            entries[name] = read_entry(parameter, value)
         elif not parameter.optional:
             raise InputError(f"grid.{name} is missing. Give the {parameter.long_name}: {parameter.domain()}.")
     cells = math.prod(entry.length for entry in entries.values())
@@ -154,3 +131,71 @@ def _entries(family: Family, grid: Mapping[str, Any], priors: Mapping[str, Any])
             f"grid has {cells:.2g} cells ({lengths}), and the limit is {MOST_CELLS:.0e}. Use fewer values."
         )
     return entries
+
+
+def _replacement(parameter: grid.Parameter, given: Mapping[str, Any], priors: Mapping[str, Any]) -> str:
+    """The field that takes this entry's place, if the spec has one."""
+    if parameter.replaced_by in priors:
+        return f"priors.{parameter.replaced_by}"
+    return f"grid.{parameter.alternative}" if given.get(parameter.alternative or "") is not None else ""
+
+
+def _outputs(document: schema.Document, axes: Axes) -> list[str]:
+    for output in document.outputs:
+        if output not in OUTPUTS:
+            raise InputError(f'outputs: "{output}" is not an output. {suggest(output, OUTPUTS)}')
+    outputs = [output for output in OUTPUTS if output in document.outputs]
+    if "theta" not in axes and "operating" not in outputs:
+        raise InputError(f'outputs = {outputs} need grid.theta. Give theta, or add "operating".')
+    return outputs
+
+
+def _check_chunks(document: schema.Document, axes: Axes) -> None:
+    dimensions = [name for name, values in axes.items() if values.ndim]
+    for name in document.chunks:
+        if name not in dimensions:
+            raise InputError(f"chunks.{name} is not a dimension. {suggest(name, dimensions)}")
+
+
+def _check_together(layout: Layout, settings: Settings, axes: Axes) -> None:
+    """Entries that are each valid alone."""
+    is_logged = layout.description.is_logged
+    checks.check_points(settings, axes, is_logged=is_logged)
+    if is_logged:
+        checks.check_logs(settings, axes, [entry.name for entry in layout.parameters if entry.is_logged])
+    layout.check(settings, axes)
+    checks.check_cutoff(axes)
+    solver_for(layout).check(layout, settings, axes)
+
+
+def _targets(document: schema.Document, layout: Layout) -> Targets:
+    targets = Targets().overridden(document.targets, "targets.")
+    if targets.drift_range is not None and not layout.description.has_drift:
+        raise InputError(f"targets.drift_range is for hybrid designs, and this one is {layout.design}. Leave it out.")
+    return targets
+
+
+def _null_centre(document: schema.Document, layout: Layout, settings: Settings, axes: Axes) -> str | None:
+    """The plainest word for what the spec means, so that specs which give the same numbers are the same.
+
+    It is None where there is no margin and the paper's form holds, which needs no word.
+    """
+    asked = document.null_centre
+    if not isinstance(layout, Hybrid):
+        if asked is not None:
+            raise InputError(f"null_centre is for hybrid designs, and this one is {layout.design}. Leave it out.")
+        return None
+    if NULL in settings.priors:
+        if asked is not None:
+            warn("null_centre is not used, because priors.null replaces the null sampling prior.")
+        return None
+    borders = layout.standard_borders(settings, axes)
+    has_margin = bool((borders > 0).any())
+    demands_superiority = bool((borders < 0).any())
+    if asked == "border" and demands_superiority:
+        return "border"
+    if not has_margin:
+        return None
+    if asked == "no-difference":
+        return asked
+    return "auto" if demands_superiority else "border"

@@ -43,6 +43,7 @@ class Document(Table):
     title: Annotated[str, Field(max_length=500)] = ""
     design: Annotated[str, Word] = Field(description='"single-arm" or "hybrid"')
     endpoint: Annotated[str, Word] = "normal"
+    scale: Annotated[str, Word] | None = None
     better: Annotated[Literal["lower", "higher"], Word] = Field(
         description='"lower" or "higher"; it has no default, since a wrong guess reverses the trial'
     )

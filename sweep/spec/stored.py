@@ -1,12 +1,14 @@
 """The spec that a store holds, and how a spec meets a store that an earlier release began."""
 
+import functools
 import json
 from collections.abc import Mapping
 from typing import Any
 
 from sweep.errors import quietly, warn
-from sweep.spec.resolve import Source, Spec, read_source, resolve
+from sweep.spec.resolve import Source, read_source, resolve
 from sweep.spec.schema import word
+from sweep.spec.spec import Spec
 
 EARLIER_NULL = (
     "This store was begun with the null sampling prior centred on no difference, which at its threshold lies in the "
@@ -17,16 +19,16 @@ EARLIER_NULL = (
 
 def has_earlier_null(attrs: Mapping[str, Any]) -> bool:
     """Whether the store has a non-inferiority margin, and is from before a spec said where its null is centred."""
-    document = json.loads(attrs["spec"])
-    if document["design"] != "hybrid" or "null_centre" in document or "null" in document.get("priors", {}):
+    return _has_earlier_null(attrs["spec"])
+
+
+@functools.lru_cache(maxsize=32)
+def _has_earlier_null(spec: str) -> bool:
+    document = json.loads(spec)
+    if document["design"] != "hybrid" or "null_centre" in document:
         return False
-    thresholds = document["grid"]["threshold"]
-    if isinstance(thresholds, dict):
-        with quietly():
-            thresholds = resolve(document | {"null_centre": "no-difference"}).axes["threshold"].tolist()
-    elif not isinstance(thresholds, list):
-        thresholds = [thresholds]
-    return max(thresholds) > 0 if document["better"] == "lower" else min(thresholds) < 0
+    with quietly():
+        return "null_centre" in resolve(document | {"null_centre": "no-difference"}).document
 
 
 def stored_document(attrs: Mapping[str, Any]) -> dict[str, Any]:

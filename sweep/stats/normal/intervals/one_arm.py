@@ -10,11 +10,14 @@ from sweep.stats.normal.intervals.hull import hulls_at
 from sweep.stats.normal.posterior import robust_posterior
 
 
-def hulls(prior: RobustPrior, n: float, weight: float, y: Array) -> Hull:
-    """The ends (M,) after observed means (M,), for one prior, whose fields are (K,)."""
-    one_row = NormalMixture(*(field[None] for field in prior.components))
-    posterior = robust_posterior(RobustPrior(one_row, prior.informative_count), np.array([n], float))
-    hull = hulls_at(posterior, weight, tilted=True, y=y[None])
+def hulls(prior: RobustPrior, n: Array | float, weight: float, y: Array) -> Hull:
+    """The ends (M,) after observed means (M,), for one prior, whose fields are (K,). n is one number, or (M,)."""
+    sizes = np.ravel(n).astype(float)
+    if np.ptp(sizes) == 0:  # then the posteriors share their inflections
+        sizes = sizes[:1]
+    rows = NormalMixture(*(np.tile(field, (len(sizes), 1)) for field in prior.components))
+    posteriors = robust_posterior(RobustPrior(rows, prior.informative_count), sizes)
+    hull = hulls_at(posteriors, weight, tilted=True, y=y.reshape(len(sizes), -1))
     return Hull(hull.lower.ravel(), hull.upper.ravel())
 
 

@@ -1,0 +1,1 @@
+"""A sweep's dataset: its slices, and its rows."""

@@ -1,0 +1,128 @@
+"""The minimal design of one scenario, scanning a size upward with no grid to guess and no store."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from analysis.search import choice, remarks
+from analysis.search.choice import STATUSES, Rated
+from analysis.search.criteria import Candidates, Criteria, growing_batches
+from sweep.arrays import Array
+from sweep.console import as_rows, note
+from sweep.errors import warn
+from sweep.grid import Role
+from sweep.interface import Axes, Spec, product
+from sweep.spec.targets import Targets
+
+_NOTE_SECONDS = 15
+
+
+def smallest_design(spec: Spec, targets: Targets, scanned: str, max_n: int | None) -> tuple[dict[str, Any], str]:
+    """The design, and a sentence on how far the scan went. The spec's own values of the scanned size are ignored."""
+    scan = _Scan(Criteria(spec, targets), scanned)
+    for caution in remarks.on_question(scan.criteria, free_weight=len(scan.weight) > 1):
+        warn(caution)
+    limit = max_n or scan.usual_limit()
+    # As both arms grow the worst rate over drift nears 1 − cutoff, so a large trial has no room under such a cap.
+    is_cap_hopeless = "allocation" in spec.axes and round((targets.max_type1 or 1) + scan.cutoff, 12) <= 1
+    next_note = time.monotonic() + _NOTE_SECONDS
+    for batch in growing_batches(limit, first=16, largest=8192):
+        scan.extend(batch.stop)
+        if is_cap_hopeless and max_n is None and scan.most_power >= targets.power:
+            limit = min(limit, max(10 * scan.reached, 200))
+        if scan.reached >= limit or scan.is_settled():
+            break
+        if time.monotonic() > next_note:
+            note(f"Scanning: {scanned} = {scan.reached:,}, of at most {limit:,}.")
+            next_note = time.monotonic() + _NOTE_SECONDS
+    row = scan.result()
+    for remark in remarks.on_designs(scan.criteria, [row]):
+        warn(remark)
+    reach = f"{scanned} from 1 to {scan.reached:,}"
+    if row["status"] == "none":
+        return row, f"No {reach} reaches {targets}. {scan.why_none()}"
+    return row, f"Scanned {reach}."
+
+
+class _Scan:
+    """The best weight at each size from 1 to `reached`."""
+
+    def __init__(self, criteria: Criteria, scanned: str) -> None:
+        self.criteria = criteria
+        self.scanned = scanned
+        spec = criteria.spec
+        axes = {name: np.atleast_1d(values) for name, values in spec.axes.items()}
+        self.scenario = {name: axes[name] for name in spec.names(Role.SCENARIO)}
+        self.other_sizes = {name: axes[name] for name in spec.names(Role.SIZE) if name != scanned}
+        self.weight = axes["weight"]
+        self.cutoff = axes["cutoff"].item()
+        self.reached = 0
+        self.most_power = 0.0
+        """Among the designs within the average type I error."""
+        self.best = Rated(*np.empty((len(Rated._fields), 1, 0)))
+
+    def _between(self, first: int, last: int) -> Candidates:
+        sizes = product({self.scanned: np.arange(first, last + 1), **self.other_sizes})
+        return Candidates(self.scenario, {name: sizes[name] for name in self.criteria.spec.names(Role.SIZE)})
+
+    def _every_row(self, candidates: Candidates) -> Axes:
+        size = np.arange(len(candidates.sizes[self.scanned]))
+        return candidates.rows(np.zeros_like(size), size)
+
+    def usual_limit(self) -> int:
+        """The trial's usual reach, or three times the usual test's size if that is more."""
+        spec = self.criteria.spec
+        targets = self.criteria.targets
+        smallest = self._between(1, 1)
+        limit = spec.size_limit
+        if "n_treated" not in smallest.sizes:
+            usual = spec.designs(self._every_row(smallest), np.zeros(1)).usual_sizes(targets.alpha, targets.power)
+            limit = max(limit, 3 * np.nan_to_num(usual[spec.description.usual_sizes[self.scanned]][0]))
+        return int(min(limit, self.criteria.largest_size(self.scanned, smallest.sizes)))
+
+    def extend(self, last: int) -> None:
+        candidates = self._between(self.reached + 1, last)
+        designs = self.criteria.spec.designs(self._every_row(candidates), self.weight)
+        rates = designs.operating()
+        safe_power = np.where(self.criteria.is_safe(rates["type1_error"]), rates["power"], 0)
+        self.most_power = max(self.most_power, safe_power.max())
+        rated = Rated(designs.weight[None], rates["type1_error"][None], rates["power"][None])
+        more = choice.best_weights(self.criteria, candidates, rated)
+        self.best = Rated(*(np.hstack(pair) for pair in zip(self.best, more, strict=True)))
+        self.reached = last
+
+    def is_settled(self) -> bool:
+        """Whether no larger size can have a smaller total.
+
+        Where power saw-tooths, the scan goes on to twice n_stable, or gives that up at ten times the answer.
+        """
+        criteria = self.criteria
+        seen = self._between(1, self.reached)
+        works = ~np.isnan(self.best.weight)
+        totals = np.where(works, criteria.totals(seen.sizes), np.inf)
+        enough: Array = totals.min(axis=1)
+        if criteria.spec.description.saw_tooths:
+            stable = choice.stable_totals(criteria, seen, works, totals.argmin(axis=1))
+            enough = np.fmin(2 * stable + 20, 10 * enough + 100)
+        return bool(criteria.totals(self._between(self.reached, self.reached).sizes).min() >= enough.item())
+
+    def result(self) -> dict[str, Any]:
+        chosen = choice.choose(self.criteria, self._between(1, self.reached), self.best)
+        (row,) = as_rows({**self.scenario, **chosen})
+        row["status"] = "none" if STATUSES[row["status"]] == "none" else "found"  # the scan starts at 1: it has no edge
+        return row
+
+    def why_none(self) -> str:
+        if self.most_power >= self.criteria.targets.power:
+            return (
+                "Every one with enough power breaks the cap; "
+                f"as the trial grows, the frequentist rate nears 1 − cutoff = {1 - self.cutoff:.3g}. "
+                "Raise the cutoff or the cap, allow a lower weight, or scan further with --max-n."
+            )
+        if self.most_power > 0:
+            return (
+                f"The most power within that type I error is {self.most_power:.3g}. "
+                "Relax a target, or scan further with --max-n."
+            )
+        return "No design keeps the type I error that low. Raise the cutoff, or lower the weight."

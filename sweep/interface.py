@@ -1,0 +1,42 @@
+"""All that `analysis` may know of a trial. An import contract keeps it from the modules behind this one.
+
+A `Spec` describes its kind of trial as data, and makes `Designs` of any grid values. Those answer in the units that
+people use, whatever the outcome and the layout.
+"""
+
+from sweep.spec.resolve import component_fields, layout_in, read_source, resolve, resolve_scenario
+from sweep.spec.spec import Spec
+from sweep.spec.stored import EARLIER_NULL, has_earlier_null, stored_document
+from sweep.trials import illustrations
+from sweep.trials.description import Description
+from sweep.trials.designs import Designs
+from sweep.trials.drift import ControlRange
+from sweep.trials.finished import analyse
+from sweep.trials.layouts.hybrid import NO_ROOM
+from sweep.trials.settings import SIDES, Axes, Results, product
+from sweep.trials.simulation import Simulation
+from sweep.trials.statement import statement
+
+__all__ = [
+    "EARLIER_NULL",
+    "NO_ROOM",
+    "SIDES",
+    "Axes",
+    "ControlRange",
+    "Description",
+    "Designs",
+    "Results",
+    "Simulation",
+    "Spec",
+    "analyse",
+    "component_fields",
+    "has_earlier_null",
+    "illustrations",
+    "layout_in",
+    "product",
+    "read_source",
+    "resolve",
+    "resolve_scenario",
+    "statement",
+    "stored_document",
+]

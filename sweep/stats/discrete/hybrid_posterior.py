@@ -1,0 +1,107 @@
+"""The posterior probability that the effect between two arms of counts lies in the null.
+
+With x for the control arm's θ and y(x) for the treated arm's θ on the border, it is the integral over x of the
+control posterior's density at x, times the treated posterior's tail P(θ_T > y(x)). One more in the treated count adds
+one positive term to that tail, so sums over every count need no incomplete beta or gamma function.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sweep.arrays import Array
+from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Points, Terms
+from sweep.stats.law import ArmData
+from sweep.stats.mixtures import Mixture, take
+from sweep.stats.numerics.jit import inlined
+from sweep.stats.numerics.lanes import WIDTH, load, splat, store, total
+from sweep.stats.numerics.special import exp
+from sweep.stats.robust import normalised
+
+
+class Integrands(NamedTuple):
+    """What a kernel needs for that integral at every count of both arms. The rule has Q nodes."""
+
+    rule: BorderRule
+    control_density: Terms
+    """(control counts, K)"""
+    first_tails: Array
+    """(J, Q): each treated component's tail at the lowest count."""
+    tail_step: Terms
+    """(treated counts, J)"""
+
+
+def integrands(
+    law: CountLaw, control: Mixture, treated: Mixture, control_arm: ArmData, treated_arm: ArmData, threshold: float
+) -> Integrands:
+    """For these priors, at the arms' consecutive counts."""
+    rule = _in_whole_lanes(law.border_rule(control, treated, (control_arm, treated_arm), threshold))
+    control_posteriors = law.update(control, control_arm).components
+    treated_posteriors = law.update(treated, treated_arm).components
+    first_tails = law.tail(take(treated_posteriors, 0), rule.treated)
+    return Integrands(rule, law.density(control_posteriors), first_tails, law.tail_step(treated_posteriors))
+
+
+def _in_whole_lanes(rule: BorderRule) -> BorderRule:
+    """The rule with its last node repeated, at no weight."""
+    padding = (0, -len(rule.log_weight) % WIDTH)
+
+    def padded(points: Points) -> Points:
+        return Points(np.pad(points.first, padding, "edge"), np.pad(points.second, padding, "edge"))
+
+    log_weight = np.pad(rule.log_weight, padding, constant_values=LOG_ZERO)
+    return BorderRule(padded(rule.control), padded(rule.treated), log_weight)
+
+
+@inlined
+def raise_count(tails: Array, given: Integrands, treated_count: int) -> None:
+    """Turn each treated component's tails (J, Q) at one count into those at the next."""
+    border = given.rule.treated
+    step = given.tail_step
+    for j in range(len(tails)):
+        first = step.first[treated_count, j]
+        second = step.second[treated_count, j]
+        constant = step.constant[treated_count, j]
+        for q in range(0, tails.shape[1], WIDTH):
+            term = exp(first * load(border.first, q) + second * load(border.second, q) + constant)
+            store(tails[j], q, load(tails[j], q) + term)
+
+
+@inlined
+def add_tails(out: Array, keep: float, tails: Array, shares: Array) -> None:
+    """out = keep × out + the treated components' tails, mixed by these shares."""
+    for q in range(0, len(out), WIDTH):
+        value = keep * load(out, q)
+        for j in range(len(tails)):
+            value += shares[j] * load(tails[j], q)
+        store(out, q, value)
+
+
+@inlined
+def integral(given: Integrands, control_count: int, k: int, values: Array) -> float:
+    """The mean of values at the nodes, under the control arm's posterior component k."""
+    nodes = given.rule.control
+    first = given.control_density.first[control_count, k]
+    second = given.control_density.second[control_count, k]
+    constant = given.control_density.constant[control_count, k]
+    result = splat(0.0)
+    for q in range(0, len(values), WIDTH):
+        log_mass = first * load(nodes.first, q) + second * load(nodes.second, q) + load(given.rule.log_weight, q)
+        result += exp(log_mass + constant) * load(values, q)
+    return total(result)
+
+
+def null_probabilities(
+    law: CountLaw, control: Mixture, treated: Mixture, control_arm: ArmData, treated_arm: ArmData, threshold: float
+) -> Array:
+    """P(effect > threshold) as (M, K), under each control component after M trials. Each tail is computed directly."""
+    rule = law.border_rule(control, treated, (control_arm, treated_arm), threshold)
+    control_counts, which_control = np.unique(control_arm.value, return_inverse=True)
+    treated_counts, which_treated = np.unique(treated_arm.value, return_inverse=True)
+    control_posteriors = law.update(control, ArmData(control_counts, control_arm.n)).components
+    treated_update = law.update(treated, ArmData(treated_counts, treated_arm.n))
+    treated_shares = normalised(treated_update.log_mass).shares
+    tail = (treated_shares[..., None] * law.tail(treated_update.components, rule.treated)).sum(axis=1)
+    mass = np.exp(law.density(control_posteriors).log_at(rule.control) + rule.log_weight)
+    by_counts = np.minimum(mass @ tail.T, 1.0)
+    return by_counts[which_control, :, which_treated]

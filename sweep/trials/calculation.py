@@ -1,0 +1,30 @@
+"""One step of a plan: a method of `Designs` or of `Simulation`, at every combination of some grid values."""
+
+from dataclasses import dataclass
+
+from sweep.grid import Role
+from sweep.trials.designs import Designs
+from sweep.trials.kinds import layout_of
+from sweep.trials.settings import Axes, Results, Settings, product
+from sweep.trials.simulation import Simulation
+
+
+@dataclass(frozen=True)
+class Calculation:
+    """It holds only names and numbers, so it is cheap to send to a worker."""
+
+    design: str
+    endpoint: str
+    scale: str
+    settings: Settings
+    method: str
+
+    def __call__(self, cells: Axes) -> Results:
+        """Arrays that run over `cells` (vectors, in the layout's order) in C order."""
+        layout = layout_of(self.design, self.endpoint, self.scale)
+        settings = self.settings
+        rows = product({name: cells[name] for name in layout.names(Role.SCENARIO, Role.SIZE) if name in cells})
+        along = {name: cells[name] for name in layout.names(Role.TRUTH) if name in cells}
+        designs = Designs(layout, settings, rows, cells["weight"])
+        engine = Simulation(designs, settings.draws, settings.seed) if settings.engine == "simulation" else designs
+        return getattr(engine, self.method)(along)

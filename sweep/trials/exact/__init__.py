@@ -1,0 +1,15 @@
+"""Exact rates and expectations. There is one solver for each form that a trial's data can have."""
+
+from sweep.trials.exact.base import Solver
+from sweep.trials.exact.one_count import OneCount
+from sweep.trials.exact.one_estimate import OneEstimate
+from sweep.trials.exact.two_counts import TwoCounts
+from sweep.trials.exact.two_estimates import TwoEstimates
+from sweep.trials.layouts.base import Layout
+from sweep.trials.layouts.hybrid import Hybrid
+
+
+def solver_for(layout: Layout) -> type[Solver]:
+    if isinstance(layout, Hybrid):
+        return TwoCounts if layout.outcome.is_discrete else TwoEstimates
+    return OneCount if layout.outcome.is_discrete else OneEstimate
