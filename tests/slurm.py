@@ -8,6 +8,7 @@ from pathlib import Path
 
 from tests.support import free_port, listening_addresses, running, wait_until
 
+# The node claims enough for both jobs of the shipped recipe, whatever this machine has.
 _CONFIGURATION = """
 ClusterName=test
 SlurmctldHost=localhost(127.0.0.1)
@@ -23,7 +24,7 @@ SlurmdPidFile={folder}/node.pid
 ProctrackType=proctrack/linuxproc
 SelectType=select/cons_tres
 SlurmdParameters=config_overrides
-NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=8000
+NodeName=localhost NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
 PartitionName=batch Nodes=localhost Default=YES State=UP
 """
 

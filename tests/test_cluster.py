@@ -6,7 +6,8 @@ import shutil
 import signal
 import subprocess
 import sys
-from contextlib import contextmanager
+import threading
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from subprocess import PIPE
 
@@ -16,7 +17,12 @@ import xarray as xr
 from distributed import Client
 
 import sweep
+from sweep.engine import runner
+from sweep.engine.folder import folder_at
+from sweep.engine.remote import Remote, Tended
 from sweep.files import to_toml
+from sweep.spec.planning import plan_of
+from sweep.spec.resolve import resolve
 from tests.conftest import needs
 from tests.slurm import one_node_slurm
 from tests.support import PROGRAM, ROOT, free_port, is_listening, listening_addresses, running, spec, wait_until
@@ -231,6 +237,28 @@ def test_a_client_from_python_gets_no_results_and_few_tasks_at_a_time(undisturbe
     assert_whole(undisturbed)
 
 
+def test_a_result_that_dies_with_the_last_worker_does_not_keep_new_ones_away(monkeypatch):
+    with scheduler() as (address, _), Client(address, set_as_default=False) as client, ExitStack() as stack:
+        workers = [stack.enter_context(worker(address))]
+        fetch = Remote._result
+
+        def fetch_too_late(remote, future):
+            workers[0].kill()
+            workers[0].wait()
+            return fetch(remote, future)
+
+        def replace_the_worker():
+            if workers[-1].poll() is not None:
+                workers.append(stack.enter_context(worker(address)))
+
+        watchdog = threading.Timer(90, client.close)
+        watchdog.start()
+        stack.callback(watchdog.cancel)
+        monkeypatch.setattr(Remote, "_result", fetch_too_late)
+        runner.complete(plan_of(resolve(spec())), folder_at("s.zarr"), Remote(Tended(client, replace_the_worker)))
+    assert (len(workers), done()) == (2, 1)
+
+
 def test_no_scheduler_is_a_clear_error():
     assert "No scheduler answered" in run("--scheduler", f"127.0.0.1:{free_port()}", status=1)
     assert "not an address" in run("--scheduler", "nonsense", status=2)
@@ -257,13 +285,7 @@ def test_the_tls_recipe(undisturbed, monkeypatch):
 
 def test_the_slurm_recipe(undisturbed, monkeypatch):
     needs("TRIALSWEEP_TEST_ALL, as root, to start a private SLURM", os.environ.get("TRIALSWEEP_TEST_ALL"))
-    recipe = (
-        (ROOT / "cluster" / "slurm.toml")
-        .read_text()
-        .replace('"ib0"', '"lo"')
-        .replace("= 4", "= 1")
-        .replace('"4GB"', '"1GB"')
-    )
+    recipe = (ROOT / "cluster" / "slurm.toml").read_text().replace('"ib0"', '"lo"')
     Path("slurm.toml").write_text(recipe)
     Path("refused.toml").write_text(recipe.replace('# queue = "batch"', 'queue = "absent"'))
     with one_node_slurm(monkeypatch) as jobs:
@@ -271,6 +293,7 @@ def test_the_slurm_recipe(undisturbed, monkeypatch):
         with running([*RUN, "--cluster", "slurm.toml"], stderr=PIPE) as client:
             wait_until(lambda: done() >= 2)
             assert listening_addresses(client.pid) == {"127.0.0.1"}
+            assert len(jobs()) == 2
             subprocess.run(["scancel", "--signal=KILL", "--full", *jobs()], check=True)  # as at a time limit
             assert done() < BLOCKS
             ends(client, 0)

@@ -7,12 +7,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
-from sweep.errors import InputError, SweepError, suggest
+from sweep.engine.jobs import Jobs
+from sweep.engine.recipes import LOOPBACK, Recipe
+from sweep.engine.remote import Tended
+from sweep.errors import InputError, SweepError
 
-LOOPBACK = "127.0.0.1"
-JOB_QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster", "lsf": "LSFCluster"}
-# Dask's HTTP server cannot be turned off, only kept on loopback.
-_NO_HTTP = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 # With no dashboard to feed, Dask's monitors only take time from the workers.
 _UNWATCHED = {
     "distributed.worker.profile.enabled": False,
@@ -79,43 +78,29 @@ def joined(address: str) -> Iterator[Any]:
 
 
 @contextmanager
-def job_queue(recipe: Mapping[str, Any]) -> Iterator[Any]:
-    """A recipe has `kind`, `jobs`, and a table `options` for that kind of dask-jobqueue cluster."""
-    kind, jobs, options = _checked(recipe)
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise InputError('--cluster needs the cluster extra. Install "trialsweep[cluster]".') from None
-    scheduler = {**_NO_HTTP, **options.pop("scheduler_options", {})}
-    if "interface" not in options and not {"interface", "host"} & scheduler.keys():
-        scheduler["host"] = LOOPBACK
-        options["worker_extra_args"] = ["--host", LOOPBACK, *options.get("worker_extra_args", [])]
-    unwatched = ["--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"]
-    options["worker_extra_args"] = [*unwatched, *options.get("worker_extra_args", [])]
+def job_queue(document: Mapping[str, Any]) -> Iterator[Tended]:
+    """A cluster file has `kind`, `jobs`, and a table `options` for that kind of dask-jobqueue cluster."""
+    recipe = Recipe.of(document)
     with ExitStack() as stack:
         # The jobs read the run's own certificates from here, so it must be on the shared disk.
-        if "shared_temp_directory" not in options:
-            options["shared_temp_directory"] = stack.enter_context(tempfile.TemporaryDirectory(prefix=".tls-", dir="."))
-        try:
-            kind_of_cluster = getattr(dask_jobqueue, JOB_QUEUES[kind])
-            cluster = kind_of_cluster(
-                **{"security": True, "silence_logs": "critical", **options}, scheduler_options=scheduler
-            )
-        except (TypeError, ValueError, RuntimeError) as error:
-            raise InputError(f"The cluster file's options were refused by dask-jobqueue: {error}") from None
+        certificates = recipe.options.get("shared_temp_directory") or stack.enter_context(_folder_here())
+        cluster = recipe.start_cluster(certificates)
         stack.callback(_close, cluster)
-        _submit(cluster, jobs)
-        yield stack.enter_context(_client(cluster))
+        client = stack.enter_context(_client(cluster))
+        jobs = Jobs(cluster, recipe)
+        stack.callback(jobs.cancel)
+        jobs.start()
+        yield Tended(client, jobs.tend)
 
 
-def _submit(cluster: Any, jobs: int) -> None:
-    """Submit one job and wait for the answer, since `scale` only logs a refusal. Then replace jobs that end."""
+def _folder_here() -> tempfile.TemporaryDirectory[str]:
     try:
-        cluster.worker_spec.update(cluster.new_worker_spec())
-        cluster.sync(cluster._correct_state)
-    except (OSError, RuntimeError) as error:
-        raise SweepError(f"The queue refused the job: {str(error).strip().splitlines()[-1]}") from None
-    cluster.adapt(minimum_jobs=jobs, maximum_jobs=jobs)
+        return tempfile.TemporaryDirectory(prefix=".tls-", dir=".")
+    except OSError as error:
+        raise InputError(
+            f"Cannot keep the run's certificates in the current folder: {error.strerror}. Start from a shared folder "
+            "that you can write to, or name one in the cluster file's options.shared_temp_directory."
+        ) from None
 
 
 def _close(cluster: Any) -> None:
@@ -124,18 +109,3 @@ def _close(cluster: Any) -> None:
     for name, file in vars(cluster).items():  # the certificates, which must go before their folder does
         if name.startswith("_job_") and hasattr(file, "delete"):
             file.close()
-
-
-def _checked(recipe: Mapping[str, Any]) -> tuple[str, int, dict[str, Any]]:
-    for key in recipe.keys() - {"kind", "jobs", "options"}:
-        raise InputError(f"The cluster file has an unknown key {key!r}. {suggest(key, ['kind', 'jobs', 'options'])}")
-    kind = str(recipe.get("kind", "")).strip().lower()
-    jobs = recipe.get("jobs", 1)
-    options = recipe.get("options", {})
-    if kind not in JOB_QUEUES:
-        raise InputError(f"The cluster file's kind = {kind!r} is unknown. {suggest(kind, JOB_QUEUES)}")
-    if type(jobs) is not int or jobs < 1:
-        raise InputError(f"The cluster file's jobs = {jobs!r} must be a whole number from 1.")
-    if not isinstance(options, dict):
-        raise InputError("The cluster file's options must be a table: [options].")
-    return kind, jobs, dict(options)

@@ -6,6 +6,7 @@ import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 from sweep.console import note
@@ -18,6 +19,8 @@ from sweep.version import build
 
 TASK_SECONDS = 1.0
 """Blocks are sent in batches of about this much work, since each task costs the scheduler milliseconds."""
+
+_FETCH_SECONDS = 3.0
 
 
 def _entry_point() -> Callable[..., Any]:
@@ -53,9 +56,22 @@ def _perform(folder: Folder, token: str, batch: list[Task]) -> list[str] | str:
     return [fault for task in batch for fault in task()]
 
 
+@dataclass(frozen=True)
+class Tended:
+    """A client whose workers come only as long as `tend` is called. That raises if none ever will."""
+
+    client: Any
+    tend: Callable[[], None]
+
+
 class Remote:
     def __init__(self, client: Any) -> None:
+        """`client` is a `distributed.Client`, or a `Tended` one."""
         self.client = client
+        self.tend: Callable[[], None] | None = None
+        if isinstance(client, Tended):
+            self.client = client.client
+            self.tend = client.tend
 
     def run(self, folder: Folder, tasks: Iterable[Task], count: int, done: Done) -> None:
         # Only a worker that sees this very store, and not a copy at the same path, can read the token.
@@ -97,6 +113,8 @@ class Remote:
                     looked = time.monotonic()
                     if not threads and failures:  # nothing is under way
                         break
+                    if self.tend is not None and not failures:
+                        self.tend()
                     if not threads and not waiting:
                         note("Waiting for workers to join.")
                     waiting = not threads
@@ -108,8 +126,13 @@ class Remote:
                 with suppress(queue.Empty):
                     future = finished.get(timeout=0.5)
                     try:
-                        done(flying.pop(future), self._result(future))
+                        faults = self._result(future)
+                        if faults is None:
+                            finished.put(future)
+                        else:
+                            done(flying.pop(future), faults)
                     except Exception as error:  # send no more, and wait for what was sent
+                        flying.pop(future, None)
                         failures.append(error)
                         count = 0
         finally:
@@ -118,16 +141,19 @@ class Remote:
         if failures:
             raise failures[0]
 
-    def _result(self, future: Any) -> list[str]:
+    def _result(self, future: Any) -> list[str] | None:
+        """None if it cannot be had yet. A result dies with its worker, and is computed again once there is another."""
         from distributed import KilledWorker
 
         if future.cancelled():
             raise SweepError("The scheduler dropped the work, or the connection to it was lost.")
         try:
-            answer = future.result()
+            answer = future.result(timeout=_FETCH_SECONDS)
         except KilledWorker:
             raise SweepError("Several workers died on the same blocks. Give each worker at least 1 GB.") from None
         except Exception as error:
+            if isinstance(error, TimeoutError) and future.status != "error":  # else the task itself raised it
+                return None
             if isinstance(error, SweepError) or self.client.status == "running":
                 raise
             raise SweepError("The connection to the scheduler was lost.") from None
