@@ -4,16 +4,23 @@ import codecs
 import json
 import os
 import re
+import sys
+import time
 import tomllib
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from sweep.errors import InputError, SweepError, warn
 
 LARGEST_FILE = 5_000_000
 """Bytes."""
+
+_WINDOWS = sys.platform == "win32"
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6, 1.0)
+"""Seconds between tries at a file that is in use."""
+_Result = TypeVar("_Result")
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,11 +30,35 @@ _MARKS = [
 ]
 
 
+def patiently(action: Callable[[], _Result]) -> _Result:
+    """Do something to a file, and try again for two seconds while Windows refuses.
+
+    Windows will not replace or remove a file that is open, and a virus scanner or an indexer opens each new one.
+    """
+    for pause in _PAUSES:
+        try:
+            return action()
+        except PermissionError:
+            if not _WINDOWS:
+                raise
+        time.sleep(pause)
+    return action()
+
+
+def _seems_open_elsewhere(path: Path, error: OSError) -> bool:
+    return _WINDOWS and isinstance(error, PermissionError) and os.path.isfile(path)
+
+
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST_FILE + 1)
     except OSError as error:
+        if _seems_open_elsewhere(path, error):
+            raise InputError(
+                f"Cannot read {path}: it is open in another program, such as Excel, or you may not read it. "
+                "Close it there, and try again."
+            ) from None
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     if len(data) > LARGEST_FILE:
         raise InputError(f"{path} is larger than the limit of {LARGEST_FILE // 10**6} MB. Is it the right file?")
@@ -109,8 +140,13 @@ def write_whole(path: Path, write: Callable[[Path], object]) -> None:
     partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         write(partial)
-        partial.replace(path)
+        patiently(lambda: os.replace(partial, path))
     except OSError as error:
+        if _seems_open_elsewhere(path, error):
+            raise SweepError(
+                f"Cannot write {path}: it is open in another program, such as Excel, or is read-only. "
+                "Close it there, or name another file."
+            ) from None
         kind = InputError if not path.parent.is_dir() or path.is_dir() else SweepError
         raise kind(
             f"Cannot write {path}: {error.strerror or error}. Name a file in a folder that you can write to."

@@ -8,10 +8,12 @@ import threading
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
 from sweep.errors import InputError, SweepError
+from sweep.files import patiently
 
 PARTIAL = ".partial-"
 """Starts the name of a local file that is still being written."""
@@ -39,7 +41,7 @@ class Folder:
 
     def read(self, key: str) -> bytes | None:
         with self._explained(f"read {key} in"), suppress(FileNotFoundError, NotADirectoryError):
-            return Path(self.location, key).read_bytes()
+            return patiently(Path(self.location, key).read_bytes)
         return None
 
     def names(self, key: str = "") -> list[str]:
@@ -63,11 +65,11 @@ class Folder:
                     if last_try:
                         raise
                 finally:
-                    partial.unlink(missing_ok=True)
+                    _remove(partial)
 
     def remove(self, key: str) -> None:
         with self._explained(f"remove {key} from"):
-            Path(self.location, key).unlink(missing_ok=True)
+            _remove(Path(self.location, key))
 
     def is_file(self) -> bool:
         """Whether a file stands where the folder, or one above it, should be."""
@@ -117,7 +119,11 @@ def _publish(partial: Path, target: Path, only_new: bool) -> None:
         except OSError:  # taken, or a file system without hard links
             if target.exists():
                 raise FileExistsError(target) from None
-    return os.replace(partial, target)
+    return patiently(lambda: os.replace(partial, target))
+
+
+def _remove(path: Path) -> None:
+    patiently(lambda: path.unlink(missing_ok=True))
 
 
 class Bucket(Folder):
@@ -150,13 +156,35 @@ class Bucket(Folder):
 
     def names(self, key: str = "") -> list[str]:
         with self._explained("list"), suppress(FileNotFoundError):
-            listed = self._files.ls(f"{self.location}/{key}".rstrip("/"), detail=False)
-            return [path.rstrip("/").rpartition("/")[2] for path in listed]
+            prefix = f"{self.location}/{key}".removeprefix("s3://").rstrip("/")
+            listed = [path.rstrip("/") for path in self._files.ls(prefix, detail=False)]
+            # A console's "Create folder" leaves an empty object with the folder's own name.
+            return [path.rpartition("/")[2] for path in listed if path != prefix]
         return []
 
     def write(self, key: str, data: bytes | memoryview, *, only_new: bool = False) -> None:
         with self._explained(f"write {key} in"):
-            self._files.pipe_file(f"{self.location}/{key}", bytes(data), mode="create" if only_new else "overwrite")
+            if only_new:
+                self._create(key, bytes(data))
+            else:
+                self._files.pipe_file(f"{self.location}/{key}", bytes(data))
+
+    def _create(self, key: str, data: bytes) -> None:
+        """A conditional write. Some providers ignore the condition and some refuse it, so look first as well."""
+        path = f"{self.location}/{key}"
+        if self.read(key) is not None:
+            raise FileExistsError(path)
+        try:
+            self._files.pipe_file(path, data, mode="create")
+        except OSError as error:
+            status = _http_status(error)
+            if status in (HTTPStatus.PRECONDITION_FAILED, HTTPStatus.CONFLICT):
+                raise FileExistsError(path) from None
+            if status not in (HTTPStatus.NOT_IMPLEMENTED, HTTPStatus.BAD_REQUEST):
+                raise
+            if self.read(key) is not None:
+                raise FileExistsError(path) from None
+            self._files.pipe_file(path, data)
 
     def remove(self, key: str) -> None:
         with self._explained(f"remove {key} from"), suppress(FileNotFoundError):
@@ -164,14 +192,23 @@ class Bucket(Folder):
 
     def is_file(self) -> bool:
         with self._explained("reach"):
-            return bool(self._files.isfile(self.location))
+            if not self._files.isfile(self.location):
+                return False
+            content_type = self._files.info(self.location).get("ContentType") or ""
+            return not content_type.startswith("application/x-directory")  # a folder's marker, as mounts write it
 
     def room(self, wanted: int) -> float:
         return float("inf")
 
 
+def _http_status(error: OSError) -> int | None:
+    """s3fs raises an OSError whose cause is botocore's error, which holds the response."""
+    response = getattr(error.__cause__, "response", None) or {}
+    return response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+
+
 def folder_at(location: Location) -> Folder:
-    text = os.fspath(location)
+    text = _with_url_restored(os.fspath(location))
     url = re.match(r"([a-zA-Z][\w+.:-]+)://", text)
     if not text:
         raise InputError("The store's path is empty. Give one such as results.zarr.")
@@ -179,9 +216,28 @@ def folder_at(location: Location) -> Folder:
         return Folder(os.path.abspath(os.path.expanduser(text.removeprefix("file://"))), text)
     if url[1] != "s3":
         raise InputError(f"The store's URL starts with {url[0]}. Use a local path or s3://bucket/name.zarr.")
-    if re.search("[@?]", text):  # not repeated in the message: it may hold a secret
+    return _bucket_at(text)
+
+
+def _with_url_restored(text: str) -> str:
+    """`Path("s3://bucket/name")` keeps only one of the two slashes, and on Windows turns them all round."""
+    collapsed = re.fullmatch(r"(?i)(s3a?|gc?s|az|abfss?|https?|file):[/\\](?![/\\])(.*)", text)
+    if collapsed is None:
+        return text
+    scheme = collapsed[1]
+    rest = collapsed[2].replace("\\", "/")
+    return f"file:///{rest}" if scheme == "file" else f"{scheme}://{rest}"
+
+
+def _bucket_at(url: str) -> Bucket:
+    if re.search("[@?]", url):  # not repeated in the message: it may hold a secret
         raise InputError(
             "The store's URL holds credentials or a query. Use s3://bucket/name.zarr, and put credentials in "
             "AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY or an AWS profile."
         )
-    return Bucket(text.rstrip("/"), text)
+    bucket, _, prefix = url.removeprefix("s3://").partition("/")
+    if not bucket:
+        raise InputError(f"The store's URL {url} names no bucket. Use s3://bucket/name.zarr.")
+    # s3fs can write a key that starts with a slash, but not list it. Slashes further in are part of the name.
+    location = f"s3://{bucket}/{prefix.lstrip('/')}"
+    return Bucket(location.rstrip("/"), url)
