@@ -101,6 +101,11 @@ def test_the_pins_meet_the_requirements_and_only_intel_macs_keep_an_old_numba(pl
         assert pin.version in versions, name
 
 
+@pytest.mark.parametrize("command", ["run", "status", "designs"])
+def test_the_installed_typer_names_a_missing_argument(cli, command):
+    assert "Missing argument" in cli(command, status=2).err
+
+
 def test_a_chunk_from_one_cpu_under_the_record_from_another_is_refused_and_repaired(cli, monkeypatch):
     """Two runs do the same block. The other one, whose last digits differ, writes its chunks last and is killed."""
     document = spec(n_current=[10, 20, 30], chunks={"n_current": 1})
