@@ -102,6 +102,13 @@ def test_jobs_that_die_at_their_start_end_the_run_with_the_cause(queue, kind, op
     assert not list(Path().glob(".tls-*"))
 
 
+@pytest.mark.slow
+def test_an_interface_that_this_machine_lacks_is_named(queue):
+    queue("slurm", interface="absent0")
+    with running([*PROGRAM, *RUN], stderr=PIPE) as client:
+        assert "'absent0' is not a valid network interface" in ends(client, 2)
+
+
 PBS_LISTING = """
 head-node:
                                                             Req'd  Req'd   Elap

@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 from sweep.engine.jobs import Jobs
-from sweep.engine.recipes import LOOPBACK, Recipe
+from sweep.engine.recipes import LOOPBACK, Recipe, remove_certificates
 from sweep.engine.remote import Tended
 from sweep.errors import InputError, SweepError
 
@@ -106,6 +106,4 @@ def _folder_here() -> tempfile.TemporaryDirectory[str]:
 def _close(cluster: Any) -> None:
     with suppress(Exception):
         cluster.close(timeout=20)
-    for name, file in vars(cluster).items():  # the certificates, which must go before their folder does
-        if name.startswith("_job_") and hasattr(file, "delete"):
-            file.close()
+    remove_certificates(cluster)

@@ -67,10 +67,15 @@ class Recipe:
         arguments |= self._paths()
         arguments["shared_temp_directory"] = certificates
         arguments["n_workers"] = 0  # `jobs` says how many there are
+        cluster_class = getattr(dask_jobqueue, self.queue.cluster_class)
+        # In two steps, since a cluster that refuses its options has written its certificates already.
+        cluster = cluster_class.__new__(cluster_class)
         try:
-            return getattr(dask_jobqueue, self.queue.cluster_class)(**arguments)
+            cluster.__init__(**arguments)
         except (TypeError, ValueError, RuntimeError, OSError) as error:
+            remove_certificates(cluster)
             raise InputError(f"The cluster file's options were refused by dask-jobqueue: {error}") from None
+        return cluster
 
     def _configured(self, name: str) -> Any:
         """An option's value in Dask's own configuration."""
@@ -107,6 +112,13 @@ class Recipe:
         if logs := self._setting("log_directory"):  # every queue takes a relative one from where it was submitted
             paths["log_directory"] = os.path.expanduser(logs)
         return paths
+
+
+def remove_certificates(cluster: Any) -> None:
+    """They must go before their folder does, or Python prints a traceback for each as it exits."""
+    for name, file in vars(cluster).items():
+        if name.startswith("_job_") and hasattr(file, "delete"):
+            file.close()
 
 
 def new_job(cluster: Any, name: str) -> Any:
