@@ -8,12 +8,11 @@ import numpy as np
 from scipy import special
 
 from sweep.errors import InputError, warn
+from sweep.evidence import cautions, fit, meta_analysis
+from sweep.evidence.arrays import Array
+from sweep.evidence.likelihoods import Binomial, Estimates, Likelihood
+from sweep.evidence.mixtures import as_components
 from sweep.evidence.studies import Studies
-from sweep.stats import beta, elir, meta_analysis, reduction
-from sweep.stats.jit import Array
-
-CLOSE_ENOUGH = 0.002
-"""The mixture grows, up to four components, until its distribution function is this close everywhere."""
 
 
 class Interval(NamedTuple):
@@ -59,52 +58,42 @@ def map_prior(
 ) -> MapPrior:
     binary = studies.endpoint == "binary"
     columns = studies.columns
+    likelihood: Likelihood
     if binary:
-        r, n, sd = columns["responders"], columns["n"], None
+        sd = None
+        likelihood = Binomial(columns["responders"], columns["n"])
         hyper = meta_analysis.Hyperprior(prior_mean or 0.0, prior_sd or 2.0, heterogeneity or 1.0)
-        atoms, tau = meta_analysis.binary_predictive(r, n, hyper)
-        # Clopper-Pearson, which holds with no responders or all.
-        lower = np.where(r > 0, special.betaincinv(np.maximum(r, 1), n - r + 1, 0.025), 0.0)
-        own = r / n, lower, np.where(r < n, special.betaincinv(r + 1, np.maximum(n - r, 1), 0.975), 1.0)
     else:
         sd, error = _scales(studies, sd)
+        likelihood = Estimates(columns["mean"], error)
         hyper = _normal_hyperprior(columns["mean"], error, sd, prior_mean, prior_sd, heterogeneity)
-        atoms, tau = meta_analysis.normal_predictive(columns["mean"], error, hyper)
-        own = (
-            columns["mean"],
-            columns["mean"] + special.ndtri(0.025) * error,
-            columns["mean"] + special.ndtri(0.975) * error,
-        )
-    nodes, mass = meta_analysis.tabulated(atoms)
-    natural = special.expit if binary else np.asarray
-    mean = float(mass @ natural(nodes))
-    spread = math.sqrt(mass @ (natural(nodes) - mean) ** 2)
-    mixture, gap = _reduce(binary, nodes, mass, meta_analysis.cdf(atoms, nodes), components)
     if len(studies.labels) == 1:
         warn("One study says nothing of heterogeneity: the prior's width is set by the half-normal scale alone.")
-    if gap > 0.02:
-        warn(
-            f"The mixture's distribution function is off by up to {gap:.3f}. "
-            "Ask for more components, or a smaller heterogeneity."
-        )
-    ess, moment_ess = _sample_sizes(binary, mixture, sd, spread)
-    low, high = natural(meta_analysis.quantiles(atoms, [0.025, 0.975]))
-    fields = ("weight", "a", "b") if binary else ("weight", "mean", "sd")
+    cautions.check_prior_on_mean(likelihood, hyper, " on the logit scale" if binary else "")
+    exact = fit.exact_predictive(likelihood, hyper)
+    natural = special.expit if binary else np.asarray
+    mean = float(exact.mass @ natural(exact.nodes))
+    spread = math.sqrt(exact.mass @ (natural(exact.nodes) - mean) ** 2)
+    law = "beta" if binary else "normal"
+    mixture, gap = best = fit.fitted_mixture(exact, law, components)
+    ess, moment_ess = fit.sample_sizes(exact, law, best, sd, spread)
+    low, high = natural([exact.lower, exact.upper])
+    own = likelihood.confidence_intervals()
     description = (
         f"The MAP prior of {len(studies.labels)} {'studies' if len(studies.labels) > 1 else 'study'} in "
         f"{studies.source}, with the mean ~ N({hyper.mean:.6g}, "
         f"{hyper.sd:.6g}²) and the heterogeneity ~ "
         f"half-normal({hyper.heterogeneity:.6g}){' on the logit scale' * binary}. "
-        f"A mixture of {mixture.shape[1]} matches its distribution function within {gap:.2g}."
+        f"A mixture of {len(mixture.weight)} matches its distribution function within {gap:.2g}."
     )
     return MapPrior(
         studies.endpoint,
-        [dict(zip(fields, map(float, column), strict=True)) for column in mixture.T],
+        as_components(mixture),
         mean,
         spread,
         float(low),
         float(high),
-        tau,
+        exact.mean_heterogeneity,
         gap,
         ess,
         moment_ess,
@@ -141,28 +130,3 @@ def _normal_hyperprior(
         centre = float(means.mean()) if mean is None else mean
         return meta_analysis.Hyperprior(centre, 1000 * max(scale, error.max(), np.abs(means - centre).max()), scale)
     return meta_analysis.Hyperprior(mean or 0.0, mean_sd, scale)
-
-
-def _reduce(binary: bool, nodes: Array, mass: Array, exact: Array, count: int | None) -> tuple[Array, float]:
-    fits = []
-    for size in [count] if count else range(1, 5):
-        share, first, second = mixture = (reduction.beta_mixture if binary else reduction.normal_mixture)(
-            nodes, mass, size
-        )
-        x = nodes[:, None]
-        each = special.betainc(first, second, special.expit(x)) if binary else special.ndtr((x - first) / second)
-        fits.append((mixture, float(np.abs(each @ share - exact).max())))
-        if fits[-1][1] <= CLOSE_ENOUGH:
-            break
-    return min(fits, key=lambda fit: round(fit[1], 4))
-
-
-def _sample_sizes(binary: bool, mixture: Array, sd: float | None, spread: float) -> tuple[float | None, float | None]:
-    twice = np.hstack([mixture, mixture])[None].copy()
-    whole = np.ones((1, 1))
-    if binary:
-        return elir.beta_ess(twice, mixture.shape[1], whole).item(), float(beta.moments(mixture)[1])
-    if sd is None:
-        return None, None
-    twice[:, 1:] /= sd
-    return elir.normal_ess(twice, mixture.shape[1], whole).item(), (sd / spread) ** 2

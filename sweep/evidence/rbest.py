@@ -1,11 +1,11 @@
 """Mixtures in the JSON form of RBesT's `write_mix_json`: one row for each parameter, one column for each component."""
 
 import json
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from sweep.errors import InputError, warn
+from sweep.errors import InputError
+from sweep.evidence.weights import summing_to_one
 from sweep.files import read_text
 
 # By endpoint: RBesT's class, its likelihood, and its name for each of our fields.
@@ -28,7 +28,7 @@ def read_mixture(path: Path) -> tuple[str, list[dict[str, float]]]:
         by_name = dict(zip(meta["dimnames"][0] if "dimnames" in meta else fields.values(), rows, strict=True))
         columns = zip(*(by_name[name] for name in fields.values()), strict=True)
         components = [dict(zip(fields, column, strict=True)) for column in columns]
-        total = math.fsum(component["weight"] for component in components)
+        components = summing_to_one(components, str(path))
     except InputError:
         raise
     except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
@@ -36,9 +36,6 @@ def read_mixture(path: Path) -> tuple[str, list[dict[str, float]]]:
             f"{path} is not an RBesT mixture ({type(error).__name__}: {error}). Write it with RBesT's "
             "write_mix_json or with `trialsweep prior -o`."
         ) from None
-    if 1e-6 < abs(total - 1) < 1e-3:  # RBesT rounds to four digits unless told otherwise
-        warn(f"The weights in {path} sum to {total:.6g}, and were rescaled. Write it with more digits to avoid this.")
-        components = [{**component, "weight": component["weight"] / total} for component in components]
     return endpoints[0], components
 
 

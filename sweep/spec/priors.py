@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from sweep.errors import InputError, suggest
 from sweep.evidence.rbest import read_mixture
 from sweep.evidence.studies import read_studies, studies_from_records
+from sweep.evidence.weights import summing_to_one
 from sweep.families.declaration import Family
 from sweep.spec import schema
 
@@ -63,12 +64,7 @@ def components(fields: tuple[str, str], prior: Any, field: str) -> list[dict[str
         schema.validated(_COMPONENTS[fields], part, f"{field}[{i + 1}]" if len(parts) > 1 else field).model_dump()
         for i, part in enumerate(parts)
     ]
-    total = sum(part["weight"] for part in checked)
-    if abs(total - 1) > 1e-6:
-        raise InputError(
-            f"{field}: the weights sum to {total:.7g}. Give each component a weight, and make them sum to 1."
-        )
-    return checked
+    return summing_to_one(checked, field, rescale=all("weight" in part for part in parts))
 
 
 def prior_from_studies(given: schema.MetaAnalysis, folder: Path, sd: float | None, field: str) -> "MapPrior":
