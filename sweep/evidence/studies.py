@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from sweep.errors import InputError, warn
-from sweep.evidence import numerals
-from sweep.evidence.sheets import Sheet, is_blank, read_sheets
+from sweep.evidence.tables import numerals
+from sweep.evidence.tables.sheets import Row, Sheet, is_blank, read_sheets
 from sweep.files import untypeset
 from sweep.stats.jit import Array
 
@@ -79,7 +79,7 @@ def studies_from_records(records: Any, field: str) -> Studies:
             f"{field} must be the path of a table, or a list of studies such as {{ responders = 9, n = 39 }}."
         )
     header = list(dict.fromkeys(key for record in records for key in record))
-    sheet = Sheet([(0, header), *((i + 1, [record.get(key) for key in header]) for i, record in enumerate(records))])
+    sheet = Sheet([Row(0, header), *(Row(i + 1, [record.get(key) for key in header]) for i, record in enumerate(records))])
     if _header(sheet) != 0:
         raise InputError(f"{field} has the keys {', '.join(header)}. Give {_FORMS}.")
     return _studies(sheet, field, "the spec")

@@ -13,9 +13,18 @@ from sweep.files import LARGEST_FILE, decode, read_bytes
 MOST_ROWS = 20_000
 
 
+class Row(NamedTuple):
+    number: int
+    """As an editor shows it."""
+    cells: list[Any]
+
+    def cell(self, place: int) -> Any:
+        return self.cells[place] if place < len(self.cells) else None
+
+
 class Sheet(NamedTuple):
-    rows: list[tuple[int, list[Any]]]
-    """Each row that is not empty, with the number that an editor shows for it."""
+    rows: list[Row]
+    """Those that are not empty."""
     delimiter: str = ""
     name: str = ""
     fault: str = ""
@@ -38,22 +47,32 @@ def is_blank(cell: Any) -> bool:
 
 def _delimited(text: str, delimiter: str) -> Sheet:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    sheet, number = Sheet([], delimiter), 1
+    sheet = Sheet([], delimiter)
+    number = 1
     try:
         for cells in reader:
-            inner = (line for cell in cells for line in cell.split("\n")[1:])
-            if any(line.count(delimiter) >= max(len(cells) - 1, 1) and any(map(str.isdigit, line)) for line in inner):
+            if _swallows_rows(cells, delimiter):
                 return sheet._replace(
                     fault=f"row {number}: a quote is not closed, and swallows the rows below. Close or remove it."
                 )
             if len(sheet.rows) == MOST_ROWS:
                 return sheet._replace(fault=f"has more than {MOST_ROWS:,} rows. Is it the right file?")
             if not all(map(is_blank, cells)):
-                sheet.rows.append((number, cells))
+                sheet.rows.append(Row(number, cells))
             number = reader.line_num + 1
     except csv.Error as error:
         return sheet._replace(fault=f"row {number}: {error}. Save it again as CSV.")
     return sheet
+
+
+def _swallows_rows(cells: list[str], delimiter: str) -> bool:
+    """Whether a later line of a quoted cell looks like a row of the table."""
+    delimiters_in_row = max(len(cells) - 1, 1)
+    for cell in cells:
+        _, *later_lines = cell.split("\n")
+        if any(line.count(delimiter) >= delimiters_in_row and any(map(str.isdigit, line)) for line in later_lines):
+            return True
+    return False
 
 
 def _workbook(data: bytes, path: Path) -> list[Sheet]:
@@ -70,7 +89,7 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
             for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()  # some writers understate them, which would drop rows
                 rows = enumerate(sheet.iter_rows(values_only=True), 1)
-                filled = [(number, list(cells)) for number, cells in rows if not all(map(is_blank, cells))]
+                filled = [Row(number, list(cells)) for number, cells in rows if not all(map(is_blank, cells))]
                 sheets.append(Sheet(filled, name=sheet.title))
             return sheets
     except InputError:
