@@ -23,7 +23,7 @@ import sweep
 from analysis.cli import app
 from analysis.labels import DESIGN_LABELS
 from sweep.families import families
-from sweep.spec import schema
+from sweep.spec import prior_schema, schema
 from tests.conftest import needs
 from tests.support import ROOT, free_port, reference, running
 
@@ -78,7 +78,7 @@ def test_the_validation_page_lists_the_papers_designs():
 
 
 def test_every_public_name_is_documented():
-    tables = schema.Document, schema.MetaAnalysis
+    tables = schema.Document, prior_schema.MetaAnalysis
     commands = typer.main.get_command(app).commands
     wanted = {
         "spec.md": [p.name for family in families().values() for p in family.parameters]

@@ -18,7 +18,7 @@ import xarray as xr
 from analysis.design import SEARCHED, Design
 from analysis.designs import designs_of
 from analysis.plots import curves, priors, region, sensitivity
-from analysis.plots.priors import forest
+from analysis.plots.forest import forest
 from analysis.targets import Targets
 from analysis.view import NoDesign, View
 from sweep.families.declaration import Role

@@ -9,9 +9,7 @@ import pandas as pd
 from scipy.integrate import trapezoid
 
 from analysis.plots import style
-from analysis.prior import intervals
 from analysis.view import View
-from sweep.evidence.map_prior import MapPrior
 from sweep.families.cells import model_of
 from sweep.families.declaration import Role
 from sweep.families.model import SIDES, Model
@@ -53,27 +51,4 @@ def sampling_priors(scenario: View) -> hv.Overlay:
         "Density",
         height=320,
         padding=(0.05, (0, 0.05)),
-    )
-
-
-def forest(prior: MapPrior) -> hv.Overlay:
-    table = pd.DataFrame(intervals(prior))
-    table["row"] = -table.index
-    layers = []
-    for part, label, colour, marker in (
-        (table[:-1], "study, with its 95% confidence interval", style.GREY, "square"),
-        (table[-1:], "a new study, with its 95% predictive interval", style.BLUE, "diamond"),
-    ):
-        layers.append(
-            hv.Segments((part["lower"], part["row"], part["upper"], part["row"])).opts(color=colour, line_width=2.5)
-        )
-        layers.append(
-            part.hvplot.scatter(x="estimate", y="row", label=label, color=colour, marker=marker, size=110, hover=False)
-        )
-    # Bokeh typesets a label that starts with $$ as mathematics; a zero-width space keeps it text.
-    ticks = [(int(row), f"\u200b{label[:40]}") for row, label in zip(table["row"], table["label"], strict=True)]
-    xlabel = "Response rate" if prior.endpoint == "binary" else "Mean or estimate"
-    options = {"yticks": ticks, "ylim": (0.4 - len(table), 0.6), "height": 150 + 26 * len(table), "padding": 0.05}
-    return style.figure(
-        [*layers, style.upright(prior.mean)], "Earlier studies and the MAP prior", xlabel, "", **options
     )

@@ -13,6 +13,7 @@ from analysis.design import SEARCHED, Design
 from analysis.designs import designs_of, warn_of_drift
 from analysis.labels import legible
 from analysis.plots import curves, priors, region, sensitivity
+from analysis.plots.forest import forest
 from analysis.report import wording
 from analysis.report.html import page
 from analysis.search import remarks
@@ -124,4 +125,4 @@ def _one_design(design: Design, shared: Mapping[str, Any]) -> str:
 
 
 def forest_page(prior: MapPrior) -> str:
-    return page("forest.html", {"forest": priors.forest(prior)}, title="MAP prior", prior=prior)
+    return page("forest.html", {"forest": forest(prior)}, title="MAP prior", prior=prior)

@@ -1,50 +1,25 @@
 """The meta-analytic-predictive (MAP) prior of Neuenschwander et al. (2010) and Schmidli et al. (2014)."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from sweep.errors import InputError, warn
-from sweep.evidence import cautions, fit, meta_analysis
+from sweep.evidence import cautions, fit
 from sweep.evidence.arrays import Array
-from sweep.evidence.likelihoods import Binomial, Estimates, Likelihood
+from sweep.evidence.hyperpriors import hyperprior_for
+from sweep.evidence.likelihoods import Estimates, Likelihood
+from sweep.evidence.meta_analysis import Hyperprior
 from sweep.evidence.mixtures import as_components
-from sweep.evidence.studies import Studies
+from sweep.evidence.observations import observations_of
+from sweep.evidence.result import Interval, MapPrior
+from sweep.evidence.subjects import Subject
+from sweep.evidence.tables.studies import Studies
 
+__all__ = ["Interval", "MapPrior", "map_prior"]
 
-class Interval(NamedTuple):
-    label: str
-    estimate: float
-    lower: float
-    upper: float
-
-
-@dataclass(frozen=True)
-class MapPrior:
-    """The predictive distribution of a new study's mean or rate, and the small mixture that stands for it."""
-
-    endpoint: str
-    components: list[dict[str, float]]
-    """As `[priors]` takes them."""
-    mean: float
-    sd: float
-    lower: float
-    upper: float
-    """With `lower`, the central 95% interval. These four come from the quadrature, not from the mixture."""
-    heterogeneity: float
-    """The posterior mean of the sd between studies."""
-    max_cdf_error: float
-    """The largest gap between the mixture's distribution function and the exact one."""
-    ess: float | None
-    """By ELIR; None without the sd of one outcome."""
-    moment_ess: float | None
-    outcome_sd: float | None
-    studies: tuple[Interval, ...]
-    """Each study alone, with its 95% confidence interval."""
-    description: str
+_SCALE_WORDS = {"identity": "", "logit": " on the logit scale", "log": " on the log scale"}
 
 
 def map_prior(
@@ -56,77 +31,90 @@ def map_prior(
     sd: float | None = None,
     components: int | None = None,
 ) -> MapPrior:
-    binary = studies.endpoint == "binary"
-    columns = studies.columns
-    likelihood: Likelihood
-    if binary:
-        sd = None
-        likelihood = Binomial(columns["responders"], columns["n"])
-        hyper = meta_analysis.Hyperprior(prior_mean or 0.0, prior_sd or 2.0, heterogeneity or 1.0)
-    else:
-        sd, error = _scales(studies, sd)
-        likelihood = Estimates(columns["mean"], error)
-        hyper = _normal_hyperprior(columns["mean"], error, sd, prior_mean, prior_sd, heterogeneity)
+    subject = studies.subject
+    observed = observations_of(studies, sd)
+    hyperprior = hyperprior_for(subject, observed, heterogeneity, prior_mean, prior_sd)
     if len(studies.labels) == 1:
         warn("One study says nothing of heterogeneity: the prior's width is set by the half-normal scale alone.")
-    cautions.check_prior_on_mean(likelihood, hyper, " on the logit scale" if binary else "")
-    exact = fit.exact_predictive(likelihood, hyper)
-    natural = special.expit if binary else np.asarray
-    mean = float(exact.mass @ natural(exact.nodes))
-    spread = math.sqrt(exact.mass @ (natural(exact.nodes) - mean) ** 2)
-    law = "beta" if binary else "normal"
-    mixture, gap = best = fit.fitted_mixture(exact, law, components)
-    ess, moment_ess = fit.sample_sizes(exact, law, best, sd, spread)
-    low, high = natural([exact.lower, exact.upper])
-    own = likelihood.confidence_intervals()
-    description = (
-        f"The MAP prior of {len(studies.labels)} {'studies' if len(studies.labels) > 1 else 'study'} in "
-        f"{studies.source}, with the mean ~ N({hyper.mean:.6g}, "
-        f"{hyper.sd:.6g}²) and the heterogeneity ~ "
-        f"half-normal({hyper.heterogeneity:.6g}){' on the logit scale' * binary}. "
-        f"A mixture of {len(mixture.weight)} matches its distribution function within {gap:.2g}."
-    )
+    cautions.check_prior_on_mean(observed.likelihood, hyperprior, _SCALE_WORDS[subject.link])
+    exact = fit.exact_predictive(observed.likelihood, hyperprior)
+    intervals = _study_intervals(studies, observed.likelihood)
+    lower, upper = _natural(subject, np.array([exact.lower, exact.upper]))
+    mean, spread = _moments(subject, exact)
+    best = fit.fitted_mixture(exact, subject.law, components)
+    ess, moment_ess = fit.sample_sizes(exact, subject.law, best, observed.unit_sd, spread)
     return MapPrior(
-        studies.endpoint,
-        as_components(mixture),
-        mean,
-        spread,
-        float(low),
-        float(high),
-        exact.mean_heterogeneity,
-        gap,
-        ess,
-        moment_ess,
-        sd,
-        tuple(Interval(label, *map(float, row)) for label, *row in zip(studies.labels, *own, strict=True)),
-        description,
+        endpoint=next(iter(subject.endpoints)),
+        components=as_components(best.mixture),
+        mean=mean,
+        sd=spread,
+        lower=float(lower),
+        upper=float(upper),
+        heterogeneity=exact.mean_heterogeneity,
+        max_cdf_error=best.cdf_error,
+        ess=ess,
+        moment_ess=moment_ess,
+        outcome_sd=observed.unit_sd,
+        studies=intervals,
+        description=_description(studies, hyperprior, best),
+        subject=subject.name,
+        data=_data(studies),
     )
 
 
-def _scales(studies: Studies, sd: float | None) -> tuple[float | None, Array]:
-    """The sd of one outcome (pooled, unless given), and each study's standard error."""
-    columns = studies.columns
-    if "se" not in columns and "sd" not in columns and sd is None:
+def _natural(subject: Subject, values: Array) -> Array:
+    if subject.link == "logit":
+        return special.expit(values)
+    if subject.link == "identity":
+        return values
+    if np.abs(values).max() > 300:
         raise InputError(
-            f"sd is missing: {studies.source} has means and sizes only. Give one sd, or add a column sd or se."
+            f"An interval for the log of the {subject.noun} reaches {np.abs(values).max():.3g}, which is no plausible "
+            "size. Check that the standard errors and prior_sd are on the log scale."
         )
-    error = columns["se"] if "se" in columns else columns.get("sd", sd or 1.0) / np.sqrt(columns["n"])
-    if sd is None and "n" in columns:
-        sd = math.sqrt(np.average(error**2 * columns["n"], weights=columns["n"]))
-    return sd, error
+    return np.exp(values)
 
 
-def _normal_hyperprior(
-    means: Array, error: Array, sd: float | None, mean: float | None, mean_sd: float | None, scale: float | None
-) -> meta_analysis.Hyperprior:
-    if scale is None:
-        if sd is None:
-            raise InputError(
-                "heterogeneity is missing, and without sd it has no default. Give the scale of its half-normal prior, "
-                "in the estimates' unit (0.5 is usual for log odds ratios)."
-            )
-        scale = sd / 2
-    if mean_sd is None:  # flat in any unit and at any level
-        centre = float(means.mean()) if mean is None else mean
-        return meta_analysis.Hyperprior(centre, 1000 * max(scale, error.max(), np.abs(means - centre).max()), scale)
-    return meta_analysis.Hyperprior(mean or 0.0, mean_sd, scale)
+def _moments(subject: Subject, exact: fit.Exact) -> tuple[float, float]:
+    """The mean and sd. A ratio or a rate may have neither, so it gets exp of the log's mean, and the log's sd."""
+    values = special.expit(exact.nodes) if subject.link == "logit" else exact.nodes
+    mean = float(exact.mass @ values)
+    sd = math.sqrt(exact.mass @ (values - mean) ** 2)
+    return (math.exp(mean) if subject.link == "log" else mean), sd
+
+
+def _study_intervals(studies: Studies, likelihood: Likelihood) -> tuple[Interval, ...]:
+    intervals = np.column_stack(likelihood.confidence_intervals())
+    if isinstance(likelihood, Estimates):
+        intervals = _natural(studies.subject, intervals)
+    return tuple(Interval(label, *map(float, row)) for label, row in zip(studies.labels, intervals, strict=True))
+
+
+def _data(studies: Studies) -> dict[str, list[float]]:
+    data = {}
+    for name, arm in studies.arms.items():
+        for role, values in arm.values.items():
+            data[f"{role}_{name}" if name else role] = values.tolist()
+    return data
+
+
+def _description(studies: Studies, prior: Hyperprior, best: fit.Fit) -> str:
+    subject = studies.subject
+    count = len(studies.labels)
+    sentences = [
+        f"The MAP prior of {count} {'studies' if count > 1 else 'study'} in {studies.source}, with the mean ~ "
+        f"N({prior.mean:.6g}, {prior.sd:.6g}²) and the heterogeneity ~ "
+        f"half-normal({prior.heterogeneity:.6g}){_SCALE_WORDS[subject.link]}.",
+        f"A mixture of {len(best.mixture.weight)} matches its distribution function within {best.cdf_error:.2g}.",
+    ]
+    if subject.is_effect:
+        sentences.append(f"It is for the {subject.noun}, treated against control.")
+    elif subject.link == "log":
+        sentences.append(f"It is for the {subject.noun}, in the table's unit of time.")
+    if subject.link == "log" and subject.law == "normal":
+        sentences.append("Its components describe the log.")
+    has_events = any("events" in arm.values for arm in studies.arms.values())
+    if has_events:
+        is_survival = "survival" in subject.endpoints
+        sentences.append("Hazards are taken as constant." if is_survival else "A study's events are taken as Poisson.")
+    return " ".join([*sentences, studies.columns_used])

@@ -3,52 +3,76 @@
 import json
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from sweep.errors import InputError
+from sweep.evidence.subjects import SUBJECTS
 from sweep.evidence.weights import summing_to_one
 from sweep.files import read_text
 
-# By endpoint: RBesT's class, its likelihood, and its name for each of our fields.
+
+class _Form(NamedTuple):
+    class_name: str
+    likelihood: str
+    rows: dict[str, str]
+    """RBesT's name for each of our fields."""
+
+
 _FORMS = {
-    "normal": ("normMix", "normal", {"weight": "w", "mean": "m", "sd": "s"}),
-    "binary": ("betaMix", "binomial", {"weight": "w", "a": "a", "b": "b"}),
+    "normal": _Form("normMix", "normal", {"weight": "w", "mean": "m", "sd": "s"}),
+    "beta": _Form("betaMix", "binomial", {"weight": "w", "a": "a", "b": "b"}),
+    "gamma": _Form("gammaMix", "poisson", {"weight": "w", "shape": "a", "rate": "b"}),
 }
 
 
-def read_mixture(path: Path) -> tuple[str, list[dict[str, float]]]:
-    """The endpoint and the components."""
+class StoredMixture(NamedTuple):
+    law: str
+    components: list[dict[str, float]]
+    subject: str | None
+    """RBesT does not record it. We do, beside RBesT's keys, for an effect or the log of a rate."""
+
+
+def read_mixture(path: Path) -> StoredMixture:
     text = read_text(path)
     try:
-        document = json.loads(text)
-        meta, rows = document["meta"], document["comp"]
-        endpoints = [endpoint for endpoint, form in _FORMS.items() if form[0] in meta["class"]]
-        if not endpoints or "identity" not in meta.get("link", "identity"):
-            raise InputError(f"{path} is not a normMix or a betaMix with the identity link, and only those are read.")
-        fields = _FORMS[endpoints[0]][2]
-        by_name = dict(zip(meta["dimnames"][0] if "dimnames" in meta else fields.values(), rows, strict=True))
-        columns = zip(*(by_name[name] for name in fields.values()), strict=True)
-        components = [dict(zip(fields, column, strict=True)) for column in columns]
-        components = summing_to_one(components, str(path))
+        return _stored(json.loads(text), path)
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError, RecursionError) as error:
+    except (ValueError, KeyError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise InputError(
             f"{path} is not an RBesT mixture ({type(error).__name__}: {error}). Write it with RBesT's "
             "write_mix_json or with `trialsweep prior -o`."
         ) from None
-    return endpoints[0], components
 
 
-def mixture_json(endpoint: str, components: Sequence[Mapping[str, float]], sd: float | None) -> str:
-    kind, likelihood, fields = _FORMS[endpoint]
-    meta = {
-        "dim": [3, len(components)],
-        "dimnames": [list(fields.values()), [f"comp{i + 1}" for i in range(len(components))]],
+def _stored(document: Any, path: Path) -> StoredMixture:
+    meta = document["meta"]
+    law = next((law for law, form in _FORMS.items() if form.class_name in meta["class"]), None)
+    if law is None or "identity" not in meta.get("link", "identity"):
+        raise InputError(
+            f"{path} is not a normMix, a betaMix or a gammaMix with the identity link, and only those are read."
+        )
+    fields = _FORMS[law].rows
+    row_names, *_ = meta.get("dimnames", [fields.values()])
+    rows = dict(zip(row_names, document["comp"], strict=True))
+    columns = zip(*(rows[name] for name in fields.values()), strict=True)
+    components = [dict(zip(fields, column, strict=True)) for column in columns]
+    subject = SUBJECTS[document["subject"]].name if "subject" in document else None
+    return StoredMixture(law, summing_to_one(components, str(path)), subject)
+
+
+def mixture_json(subject: str, components: Sequence[Mapping[str, float]], sigma: float | None) -> str:
+    law = SUBJECTS[subject].law
+    form = _FORMS[law]
+    meta: dict[str, Any] = {
+        "dim": [len(form.rows), len(components)],
+        "dimnames": [list(form.rows.values()), [f"comp{index + 1}" for index in range(len(components))]],
         "link": ["identity"],
-        **({} if sd is None else {"sigma": [sd]}),
-        "class": [kind, "mix"],
-        "likelihood": [likelihood],
     }
-    return (
-        json.dumps({"meta": meta, "comp": [[part[field] for part in components] for field in fields]}, indent=2) + "\n"
-    )
+    if sigma is not None:
+        meta["sigma"] = [sigma]
+    meta |= {"class": [form.class_name, "mix"], "likelihood": [form.likelihood]}
+    document: dict[str, Any] = {"meta": meta, "comp": [[part[field] for part in components] for field in form.rows]}
+    if law == "normal" and subject != "mean":
+        document["subject"] = subject
+    return json.dumps(document, indent=2) + "\n"

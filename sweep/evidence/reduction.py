@@ -3,6 +3,7 @@
 The distribution is a probability `mass` at each of Q `nodes`, on the scale of the meta-analysis.
 """
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -65,8 +66,8 @@ def _fit(
 
 
 def _moments(nodes: Array, mass: Array) -> tuple[float, float]:
-    mean = mass @ nodes
-    return mean, np.sqrt(mass @ (nodes - mean) ** 2)
+    mean = float(mass @ nodes)
+    return mean, math.sqrt(mass @ (nodes - mean) ** 2)
 
 
 def _starts(nodes: Array, mass: Array, count: int) -> list[Start]:

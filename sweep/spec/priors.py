@@ -1,81 +1,120 @@
-"""The `[priors]` table, resolved to lists of components."""
+"""A prior of the `[priors]` table, resolved to a list of components."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sweep.errors import InputError, suggest
+from sweep.evidence import subjects
 from sweep.evidence.rbest import read_mixture
-from sweep.evidence.studies import read_studies, studies_from_records
+from sweep.evidence.result import MapPrior
 from sweep.evidence.weights import summing_to_one
-from sweep.families.declaration import Family
 from sweep.spec import schema
+from sweep.spec.prior_schema import COMPONENTS, MetaAnalysis, MixtureFile
+from sweep.spec.prior_studies import is_frame, prior_from_studies
 
 if TYPE_CHECKING:
-    from sweep.evidence.map_prior import MapPrior
+    from sweep.families.declaration import Family
 
 MOST_COMPONENTS = 50
-_COMPONENTS: dict[tuple[str, str], type[schema.Table]] = {
-    ("mean", "sd"): schema.NormalComponent,
-    ("a", "b"): schema.BetaComponent,
-}
+_ENDPOINT_OF_LAW = {"normal": "normal", "beta": "binary", "gamma": "poisson"}
 
 
-def read_priors(family: Family, given: Mapping[str, Any], folder: Path, sd: float | None) -> tuple[dict[str, Any], str]:
+@dataclass(frozen=True)
+class PriorNeed:
+    law: str
+    """The components that the trial takes here: normal, beta or gamma."""
+    subject: str
+    """One of `sweep.evidence.subjects.SUBJECTS`."""
+    sd: float | None
+    """The grid's sd, if it has just one."""
+
+
+@dataclass(frozen=True)
+class ResolvedPrior:
+    components: list[dict[str, float]]
+    source: str = ""
+    """Where they came from, in words."""
+    studies: dict[str, Any] | None = None
+    """`MapPrior.table`, if they came from studies."""
+
+
+def read_prior(given: Any, need: PriorNeed, folder: Path, field: str) -> ResolvedPrior:
+    """From components, `{file = ...}`, `{studies = ...}`, a MapPrior, or a DataFrame of studies or of components."""
+    if is_frame(given):
+        given = given.to_dict("records") if _holds_components(given) else {"studies": given}
+    if isinstance(given, Mapping) and "file" in given:
+        path = folder / schema.validated(MixtureFile, schema.plain(given), field).file
+        return _from_file(path, need, field)
+    if isinstance(given, Mapping) and "studies" in given:
+        options = schema.plain({key: value for key, value in given.items() if key != "studies"})
+        analysis = schema.validated(MetaAnalysis, {**options, "studies": given["studies"]}, field)
+        given = prior_from_studies(analysis, folder, f"{field}.studies", subject=need.subject, grid_sd=need.sd)
+    if isinstance(given, MapPrior):
+        _check_subject(given.subject, need, field)
+        return ResolvedPrior(_components(given.components, need, field), given.description, given.table)
+    return ResolvedPrior(_components(schema.plain(given), need, field))
+
+
+def _holds_components(frame: Any) -> bool:
+    """A table of studies always has a column that no component has: a size, an error or a count."""
+    return any(set(frame.columns) <= table.model_fields.keys() for table in COMPONENTS.values())
+
+
+def _from_file(path: Path, need: PriorNeed, field: str) -> ResolvedPrior:
+    stored = read_mixture(path)
+    if stored.law != need.law:
+        raise InputError(
+            f"{field}: {path.name} has {stored.law} components, as for a {_ENDPOINT_OF_LAW[stored.law]} outcome, but "
+            f"this trial takes {need.law} ones for {subjects.in_words([need.subject])}. Give such a mixture, or set "
+            f'endpoint = "{_ENDPOINT_OF_LAW[stored.law]}".'
+        )
+    if stored.subject is not None:
+        _check_subject(stored.subject, need, field)
+    return ResolvedPrior(_components(stored.components, need, field), f"The mixture in {path.name}.")
+
+
+def _check_subject(subject: str, need: PriorNeed, field: str) -> None:
+    if subject != need.subject:
+        raise InputError(
+            f"{field} is a prior for {subjects.in_words([subject])} ({subjects.options_for([subject])}), but this "
+            f"trial needs one for {subjects.in_words([need.subject])}. "
+            f"Make it with {subjects.options_for([need.subject])}, or change the trial."
+        )
+
+
+def _components(given: Any, need: PriorNeed, field: str) -> list[dict[str, float]]:
+    parts = given if isinstance(given, list) else [given]
+    if not 1 <= len(parts) <= MOST_COMPONENTS:
+        raise InputError(f"{field} has {len(parts)} components. Give from 1 to {MOST_COMPONENTS}.")
+    checked = []
+    for number, part in enumerate(parts, 1):
+        name = f"{field}[{number}]" if len(parts) > 1 else field
+        checked.append(schema.validated(COMPONENTS[need.law], part, name).model_dump())
+    # A weight that was left out counts as 1, and that is no rounding.
+    return summing_to_one(checked, field, rescale=all("weight" in part for part in parts))
+
+
+def read_priors(
+    family: "Family", given: Mapping[str, Any], folder: Path, sd: float | None
+) -> tuple[dict[str, Any], str]:
     """The priors, and in words where the informative one came from. `sd` is the grid's, if it has just one."""
     for key in given:
         if key not in family.priors:
             raise InputError(f"priors.{key} is not a prior of a {family.design} design. {suggest(key, family.priors)}")
-    resolved, source = dict[str, Any](), ""
+    need = PriorNeed("beta", "response rate", sd) if family.endpoint == "binary" else PriorNeed("normal", "mean", sd)
+    resolved: dict[str, Any] = {}
+    source = ""
     for key in (key for key in family.priors if key in given):
-        field, prior = f"priors.{key}", given[key]
-        keys = prior.keys() if isinstance(prior, dict) else set()
-        if "point" in keys:
+        field = f"priors.{key}"
+        if isinstance(given[key], dict) and "point" in given[key]:
             if key not in ("null", "alternative"):
                 raise InputError(f"{field} cannot be a point: only the sampling priors can. Give components.")
-            resolved[key] = schema.validated(schema.Point, prior, field).model_dump()
+            resolved[key] = schema.validated(schema.Point, given[key], field).model_dump()
             continue
-        endpoint, origin = family.endpoint, ""
-        if "file" in keys:
-            path = folder / schema.validated(schema.MixtureFile, prior, field).file
-            endpoint, prior = read_mixture(path)
-            origin = f"The mixture in {path.name}."
-        elif "studies" in keys:
-            fitted = prior_from_studies(
-                schema.validated(schema.MetaAnalysis, prior, field), folder, sd, f"{field}.studies"
-            )
-            endpoint = fitted.endpoint
-            prior = fitted.components
-            origin = fitted.description
-        if endpoint != family.endpoint:
-            raise InputError(
-                f'{field} is for a {endpoint} outcome, but endpoint = "{family.endpoint}". Set endpoint = "{endpoint}".'
-            )
-        resolved[key] = components(family.model.kind.fields, prior, field)
-        source = origin if key == "informative" else source
+        prior = read_prior(given[key], need, folder, field)
+        resolved[key] = prior.components
+        if key == "informative":
+            source = prior.source
     return resolved, source
-
-
-def components(fields: tuple[str, str], prior: Any, field: str) -> list[dict[str, float]]:
-    parts = prior if isinstance(prior, list) else [prior]
-    if not 1 <= len(parts) <= MOST_COMPONENTS:
-        raise InputError(f"{field} has {len(parts)} components. Give from 1 to {MOST_COMPONENTS}.")
-    checked = [
-        schema.validated(_COMPONENTS[fields], part, f"{field}[{i + 1}]" if len(parts) > 1 else field).model_dump()
-        for i, part in enumerate(parts)
-    ]
-    return summing_to_one(checked, field, rescale=all("weight" in part for part in parts))
-
-
-def prior_from_studies(given: schema.MetaAnalysis, folder: Path, sd: float | None, field: str) -> "MapPrior":
-    from sweep.evidence.map_prior import map_prior  # SciPy's optimisers are slow to import
-
-    if isinstance(given.studies, str | Path):
-        studies = read_studies(folder / Path(given.studies).expanduser())
-    else:
-        studies = studies_from_records(given.studies, field)
-    if given.sd is not None and studies.endpoint == "binary":
-        raise InputError(
-            f"sd = {given.sd:g} is for a normal outcome, and these studies count responders. Leave it out."
-        )
-    return map_prior(studies, **{**given.model_dump(exclude={"studies"}), "sd": given.sd or sd})

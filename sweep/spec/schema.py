@@ -1,7 +1,6 @@
 """The shapes of a spec's tables, and pydantic's errors put into words."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
@@ -63,31 +62,6 @@ class Range(Table):
 
 class Point(Table):
     point: Number
-
-
-class NormalComponent(Table):
-    weight: Number = Field(1.0, ge=0, le=1)
-    mean: Number = Field(description="the component's mean")
-    sd: Positive = Field(description="the component's standard deviation")
-
-
-class BetaComponent(Table):
-    weight: Number = Field(1.0, ge=0, le=1)
-    a: Number = Field(ge=1e-4, le=1e7, description="the first shape")
-    b: Number = Field(ge=1e-4, le=1e7, description="the second shape")
-
-
-class MixtureFile(Table):
-    file: Annotated[Path, Field(strict=False)]
-
-
-class MetaAnalysis(Table):
-    studies: Any
-    heterogeneity: Positive | None = None
-    prior_mean: Number | None = None
-    prior_sd: Positive | None = None
-    sd: Positive | None = None
-    components: Annotated[Whole, Field(ge=1, le=6)] | None = None
 
 
 T = TypeVar("T", bound=Table)
