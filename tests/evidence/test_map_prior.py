@@ -47,14 +47,16 @@ def test_the_crohn_prior_and_its_mixture():
 
 def on_a_plain_grid(pairs):
     """The predictive mean and sd of a rate, with the mean ~ N(0, 2²) and the heterogeneity ~ half-normal(1)."""
-    mu = np.linspace(-10, 5, 301)[:, None]
-    tau = np.arange(0.01, 6, 0.02)
+    mu = np.linspace(-10, 5, 151)[:, None]
+    tau = midpoints(0, 6, 100)
     z = np.linspace(-7, 7, 281)
-    rate = special.expit(mu[..., None] + tau[:, None] * z)
+    logit = mu[..., None] + tau[:, None] * z
+    rate = special.expit(logit)
+    log_rest = special.log_expit(-logit)
     normal = stats.norm.pdf(z) / stats.norm.pdf(z).sum()
     posterior = stats.norm.pdf(mu, 0, 2) * stats.norm.pdf(tau)
     for r, n in pairs:
-        posterior *= (rate**r * (1 - rate) ** (n - r)) @ normal
+        posterior *= np.exp(r * logit + n * log_rest) @ normal
     mean, square = (np.average(rate**k @ normal, weights=posterior) for k in (1, 2))
     return mean, np.sqrt(square - mean**2)
 
@@ -133,7 +135,7 @@ def test_the_quadrature_finds_the_posterior_at_any_distance(level, prior_sd, het
     studies = Estimates(level + np.array([-0.4, 0.3, 0.0]), np.array([0.5, 0.6, 0.7]))
     atoms, mean_tau = meta_analysis.predictive(studies, meta_analysis.Hyperprior(0, prior_sd, heterogeneity))
     # With μ integrated out, the estimates are jointly normal.
-    tau = midpoints(0, 120, 24_000)
+    tau = midpoints(0, 120, 4000)
     covariance = prior_sd**2 + np.eye(3) * (studies.error**2 + tau[:, None, None] ** 2)
     solved = np.linalg.solve(covariance, studies.estimate)
     log_evidence = -(solved @ studies.estimate + np.linalg.slogdet(covariance).logabsdet) / 2

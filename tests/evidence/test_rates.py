@@ -1,5 +1,6 @@
 """MAP priors for an event rate, and gamma mixtures."""
 
+import functools
 import json
 from pathlib import Path
 
@@ -24,9 +25,14 @@ def records(pairs, unit=1):
     return [{"events": events, "exposure": exposure * unit} for events, exposure in pairs]
 
 
+@functools.cache
+def in_years(pairs):
+    return analysis.map_prior(records(pairs))
+
+
 def on_a_plain_grid(pairs, low, high):
     """The posterior over μ and τ, with a flat prior on μ and the heterogeneity ~ half-normal(0.5)."""
-    mu = midpoints(low, high, 260)[:, None]
+    mu = midpoints(low, high, 200)[:, None]
     tau = midpoints(0, 3, 100)
     z = np.linspace(-6, 6, 601)
     normal = special.softmax(stats.norm.logpdf(z))
@@ -43,7 +49,7 @@ def on_a_plain_grid(pairs, low, high):
     ("pairs", "low", "high"), [(PATIENT_YEARS, -4, 3.5), ([(0, 40), (3, 55), (1, 20), (6, 70)], -9, 1)]
 )
 def test_a_rate_and_its_gamma_mixture(pairs, low, high):
-    prior = analysis.map_prior(records(pairs))
+    prior = in_years(tuple(pairs))
     mu, tau, posterior = on_a_plain_grid(pairs, low, high)
     mean = (posterior * mu).sum()
     sd = np.sqrt((posterior * ((mu - mean) ** 2 + tau**2)).sum())
@@ -56,7 +62,7 @@ def test_a_rate_and_its_gamma_mixture(pairs, low, high):
 
 
 def test_a_rate_does_not_depend_on_the_unit_of_time_or_on_its_components():
-    years = analysis.map_prior(records(PATIENT_YEARS))
+    years = in_years(tuple(PATIENT_YEARS))
     days = analysis.map_prior(records(PATIENT_YEARS, 365))
     assert (days.mean * 365, days.sd, days.ess / 365) == approx((years.mean, years.sd, years.ess), rel=1e-3)
     count = analysis.map_prior(records(PATIENT_YEARS), endpoint="count")
