@@ -3,7 +3,6 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Annotated, Any
 
 import typer
@@ -15,7 +14,7 @@ from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-_COMMANDS: dict[str, list[Callable[..., None]]] = {
+_COMMANDS: dict[str, list[Any]] = {
     "Sweep": [commands.example, commands.run, commands.status],
     "Ask": [queries.designs, queries.curves, size.size, queries.verify],
     "Evidence": [prior.prior, analyze.analyze],

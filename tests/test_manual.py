@@ -23,6 +23,7 @@ import sweep
 from analysis.cli import app
 from analysis.labels import DESIGN_LABELS
 from sweep.spec import schema
+from sweep.spec.prior_schema import MetaAnalysis
 from sweep.trials.kinds import every_layout
 from tests.conftest import needs
 from tests.support import ROOT, free_port, reference, running
@@ -78,17 +79,18 @@ def test_the_validation_page_lists_the_papers_designs():
 
 
 def test_every_public_name_is_documented():
-    tables = schema.Document, schema.MetaAnalysis
     commands = typer.main.get_command(app).commands
+
+    def flags(*names):
+        return [p.opts[0] for name in names for p in commands[name].params if p.opts[0].startswith("--")]
+
     wanted = {
         "spec.md": [p.name for layout in every_layout() for p in layout.parameters]
-        + [key for table in tables for key in table.model_fields],
+        + list(schema.Document.model_fields),
+        "evidence.md": [*MetaAnalysis.model_fields, *(flag for flag in flags("prior") if flag != "--format")],
         "store.md": [variable.name for layout in every_layout() for variable in layout.variables],
         "api.md": [*sweep.__all__, *analysis.__all__, *analysis.plots.__all__, *DESIGN_LABELS],
-        "commands.md": [
-            *commands,
-            *(p.opts[0] for c in commands.values() for p in c.params if p.opts[0].startswith("--")),
-        ],
+        "commands.md": [*commands, *flags(*commands.keys() - {"prior"})],
     }
     for page, names in wanted.items():
         quoted = set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / page).read_text()))))

@@ -154,7 +154,7 @@ def test_the_report_repeats_the_warnings_of_its_own_scenario(tmp_path):
 
 
 READERS = {
-    "csv": lambda path: pd.read_csv(path, float_precision="round_trip"),
+    "csv": pd.read_csv,
     "xlsx": pd.read_excel,
     "parquet": pd.read_parquet,
     "nc": lambda path: xr.load_dataset(path).to_dataframe().reset_index(),

@@ -17,7 +17,7 @@ import xarray as xr
 
 from analysis.design.chosen import SEARCHED, Design
 from analysis.plots import curves, priors, region, sensitivity
-from analysis.plots.priors import forest
+from analysis.plots.forest import forest
 from analysis.reading.view import NoDesign, View
 from analysis.search.in_sweep import designs_of
 from sweep.grid import Role

@@ -12,6 +12,7 @@ from analysis.design.chosen import SEARCHED, Design
 from analysis.design.curves import curves_of
 from analysis.labels import legible
 from analysis.plots import curves, priors, region, sensitivity
+from analysis.plots.forest import forest
 from analysis.reading.tables import row_count, rows_of
 from analysis.reading.view import View
 from analysis.report.html import page
@@ -141,4 +142,4 @@ def _one_design(design: Design, shared: Mapping[str, Any]) -> str:
 
 
 def forest_page(prior: MapPrior) -> str:
-    return page("forest.html", {"forest": priors.forest(prior)}, title="MAP prior", prior=prior)
+    return page("forest.html", {"forest": forest(prior)}, title="MAP prior", prior=prior)

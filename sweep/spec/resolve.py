@@ -12,6 +12,7 @@ from sweep.errors import InputError, quietly, suggest, warn
 from sweep.files import read_toml
 from sweep.spec import schema
 from sweep.spec.axes import Entry, read_entry
+from sweep.spec.prior_schema import COMPONENTS
 from sweep.spec.prior_table import read_priors
 from sweep.spec.spec import Spec
 from sweep.spec.targets import Targets
@@ -53,7 +54,7 @@ def layout_in(written: Mapping[str, Any]) -> Layout:
 def component_fields(written: Mapping[str, Any], key: str) -> tuple[str, ...]:
     """The names of the two numbers of a component, in one of a spec's priors."""
     law, _ = layout_in(written).prior_form(key)
-    return {"normal": ("mean", "sd"), "beta": ("a", "b"), "gamma": ("shape", "rate")}[law]
+    return tuple(name for name in COMPONENTS[law].model_fields if name != "weight")
 
 
 def resolve(source: Source, folder: Path | None = None, *, is_finished: bool = False) -> Spec:

@@ -15,7 +15,7 @@ from sweep.stats.discrete.unit_rule import Nodes, on_interval, unit_nodes
 from sweep.stats.law import ArmData, Update
 from sweep.stats.links import IDENTITY, LOGIT
 from sweep.stats.mixed_elir import mixed_ess
-from sweep.stats.mixtures import BetaMixture, RobustPrior, single, take
+from sweep.stats.mixtures import BetaMixture, Mixture, RobustPrior, single, take
 
 
 class BinomialLaw(CountLaw):
@@ -194,7 +194,7 @@ class BinomialLaw(CountLaw):
         return np.concatenate([[0.0], np.unique(inside), [1.0]])
 
 
-def moment_size(mixture: BetaMixture) -> Array:
+def moment_size(mixture: Mixture) -> Array:
     """The a + b of the one beta with the mean and the variance of each mixture (..., K)."""
     size = mixture.a + mixture.b
     if size.shape[-1] == 1:

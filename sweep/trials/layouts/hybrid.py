@@ -123,7 +123,7 @@ class Hybrid(Randomised):
         if control is None:
             control = drifted(self.outcome, self.outcome.informative_mean(settings, ends), ends["drift"])
         # A ratio needs a control rate that its link can hold.
-        what = f"{field}: the true control rate"
+        what = f"{field}: the true control rate" + ("" if "control_mean" in ends else " (the prior's mean + drift)")
         self.outcome.require_possible(what, control, f"Narrow {field}.", strictly=self.scale.is_ratio)
         if "theta" in ends:
             self.require_treated_possible("grid.theta", control, ends["theta"])

@@ -97,7 +97,8 @@ class Randomised(Layout):
     ) -> None:
         treated = self.scale.treated(control, np.asarray(effect))
         remedy = "Give a smaller effect, or narrow the control rates."
-        self.outcome.require_possible(f"{field}: the true treated rate", treated, remedy, strictly=strictly)
+        what = f"{field}: the true treated rate (the control rate moved by that effect)"
+        self.outcome.require_possible(what, treated, remedy, strictly=strictly)
 
 
 def rounded_up(patients: Array) -> Array:
