@@ -24,7 +24,7 @@ from sweep.files import to_toml
 from sweep.spec.planning import plan_of
 from sweep.spec.resolve import resolve
 from tests.conftest import needs
-from tests.slurm import one_node_slurm
+from tests.engine.slurm import one_node_slurm
 from tests.support import PROGRAM, ROOT, free_port, is_listening, listening_addresses, running, spec, wait_until
 
 pytestmark = pytest.mark.slow

@@ -14,7 +14,7 @@ from sweep.engine.jobs import MOST_FAILURES
 from sweep.engine.queues import QUEUES, log_of
 from sweep.engine.recipes import Recipe
 from sweep.files import to_toml
-from tests import stand_in_queue
+from tests.engine import stand_in_queue
 from tests.support import PROGRAM, running, spec, wait_until
 
 RUN = ["run", "spec.toml", "-o", "s.zarr", "--cluster", "cluster.toml"]
