@@ -131,7 +131,8 @@ class BinomialLaw(CountLaw):
         """It holds at an x so near 0 or 1 that only its logarithm can be kept."""
         a = components.a[..., None]
         b = components.b[..., None]
-        log_x, log_rest = points
+        log_x = points.first
+        log_rest = points.second
         x = np.exp(log_x)
         rest = np.exp(log_rest)
         log_beta = special.betaln(a, b)
@@ -173,6 +174,8 @@ class BinomialLaw(CountLaw):
             return BorderRule(_as_points(unit), border, unit.log_weight)
         # The border is a straight line. The rule breaks where it leaves the unit square.
         unit = unit_nodes(size, least_shape, finer)
+        if threshold == 0:
+            return BorderRule(_as_points(unit), _as_points(unit), unit.log_weight)
         ends = np.array([0.0, 1.0])
         control_low, control_high = self.within_bounds(self.treated(ends, np.asarray(-threshold)))
         treated_low, treated_high = self.within_bounds(self.treated(ends, np.asarray(threshold)))

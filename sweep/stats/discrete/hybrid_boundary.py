@@ -36,9 +36,12 @@ def boundary(
     cutoff: float,
 ) -> Boundary:
     """Where P(effect < threshold) reaches the cutoff, for one design at W weights."""
-    given = integrands(law, control.components, treated, control_arm, treated_arm, threshold)
-    control_parts = parts(law.update(control.components, control_arm).log_mass, control.informative_count)
-    treated_shares = normalised(law.update(treated, treated_arm).log_mass).shares
+    control_update = law.update(control.components, control_arm)
+    treated_update = law.update(treated, treated_arm)
+    rule = law.border_rule(control.components, treated, (control_arm, treated_arm), threshold)
+    given = integrands(law, rule, control_update, treated_update)
+    control_parts = parts(control_update.log_mass, control.informative_count)
+    treated_shares = normalised(treated_update.log_mass).shares
     factor = bayes_factor(control_parts.log_factor)
     rejecting = _walk(given, control_parts, factor, treated_shares, weights, 1 - cutoff + TIE)
     return Boundary(control_arm, treated_arm, rejecting)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Points, Terms
-from sweep.stats.law import ArmData
+from sweep.stats.law import ArmData, Update
 from sweep.stats.mixtures import Mixture, take
 from sweep.stats.numerics.jit import inlined
 from sweep.stats.numerics.lanes import WIDTH, load, splat, store, total
@@ -31,26 +31,20 @@ class Integrands(NamedTuple):
     """(treated counts, J)"""
 
 
-def integrands(
-    law: CountLaw, control: Mixture, treated: Mixture, control_arm: ArmData, treated_arm: ArmData, threshold: float
-) -> Integrands:
-    """For these priors, at the arms' consecutive counts."""
-    rule = _in_whole_lanes(law.border_rule(control, treated, (control_arm, treated_arm), threshold))
-    control_posteriors = law.update(control, control_arm).components
-    treated_posteriors = law.update(treated, treated_arm).components
-    first_tails = law.tail(take(treated_posteriors, 0), rule.treated)
-    return Integrands(rule, law.density(control_posteriors), first_tails, law.tail_step(treated_posteriors))
+def integrands(law: CountLaw, rule: BorderRule, control: Update, treated: Update) -> Integrands:
+    """From each arm's posteriors at its consecutive counts."""
+    rule = _in_whole_lanes(rule)
+    first_tails = law.tail(take(treated.components, 0), rule.treated)
+    return Integrands(rule, law.density(control.components), first_tails, law.tail_step(treated.components))
 
 
 def _in_whole_lanes(rule: BorderRule) -> BorderRule:
     """The rule with its last node repeated, at no weight."""
-    padding = (0, -len(rule.log_weight) % WIDTH)
-
-    def padded(points: Points) -> Points:
-        return Points(np.pad(points.first, padding, "edge"), np.pad(points.second, padding, "edge"))
-
-    log_weight = np.pad(rule.log_weight, padding, constant_values=LOG_ZERO)
-    return BorderRule(padded(rule.control), padded(rule.treated), log_weight)
+    nodes = len(rule.log_weight)
+    place = np.arange(nodes + -nodes % WIDTH)
+    source = np.minimum(place, nodes - 1)
+    log_weight = np.where(place < nodes, rule.log_weight[source], LOG_ZERO)
+    return BorderRule(take(rule.control, source), take(rule.treated, source), log_weight)
 
 
 @inlined

@@ -13,7 +13,7 @@ from sweep.arrays import Array
 from sweep.stats.discrete.hulls import tabulated_hulls
 from sweep.stats.discrete.unit_rule import draw_tabulated
 from sweep.stats.estimates import Hull
-from sweep.stats.law import ArmData, Law
+from sweep.stats.law import ArmData, Law, Update
 from sweep.stats.links import IDENTITY, Link
 from sweep.stats.mixtures import Mixture, RobustPrior, take
 from sweep.stats.robust import parts
@@ -139,9 +139,9 @@ class CountLaw(Law):
         is_likely = table.max(axis=1) > least
         return counts[is_likely], table[is_likely] / table[is_likely].sum(axis=0)
 
-    def log_predictive(self, prior: Mixture, n: float, counts: Array) -> Array:
-        """log P(component, count) as (M, K)."""
-        return self.update(prior, ArmData(counts, n)).log_mass + self.likelihood(n, counts).constant[:, None]
+    def log_predictive(self, update: Update, data: ArmData) -> Array:
+        """log P(component, count) as (M, K), from a prior's update by those counts."""
+        return update.log_mass + self.likelihood(data.n, data.value).constant[:, None]
 
     # The conjugate family
 

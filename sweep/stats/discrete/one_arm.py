@@ -53,13 +53,15 @@ def average_rates(law: CountLaw, critical: Array, n: float, sampling: Mixture, t
     # Truncation far in a tail leaves the mass just beyond the threshold.
     reach = law.reach(sampling)
     counts = law.counts(n, np.append(reach, law.within_bounds(reach + threshold)))
-    posteriors = law.update(sampling, ArmData(counts, n)).components
+    data = ArmData(counts, n)
+    update = law.update(sampling, data)
+    posteriors = update.components
     if side < 0:
         log_inside = law.log_cdf(posteriors, threshold)
     else:
         reverse = law.reversed()
         log_inside = reverse.log_cdf(law.mirror(posteriors), float(reverse.flip(law.flip(np.asarray(threshold)))))
-    log_mass = law.log_predictive(sampling, n, counts) + log_inside
+    log_mass = law.log_predictive(update, data) + log_inside
     mass = normalised(log_mass.ravel()).shares.reshape(log_mass.shape).sum(axis=1)
     fewer = np.concatenate([[0.0], mass.cumsum()])
     rejecting_counts = np.searchsorted(counts, critical, side="right")
