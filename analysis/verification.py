@@ -11,11 +11,12 @@ from scipy import special
 from analysis.reading.tables import row_count
 from analysis.reading.view import View
 from sweep.grid import Role
-from sweep.interface import Axes, Designs, Results, Simulation, illustrations
+from sweep.interface import Axes, Designs, Results, Simulation, illustrations, patients
 
 FALSE_ALARM = 1e-4
 """The chance that a correct store fails, over all comparisons together."""
 MOST_DESIGNS = 40
+MOST_WITH_PATIENTS = 8
 _RATES = ("type1_error", "power", "rejection_rate", "coverage", "frequentist_type1_error")
 
 
@@ -82,6 +83,47 @@ def compare(view: View, cells: list[Cell], draws: int, seed: int) -> list[dict[s
             agrees = "yes" if abs(stored - simulated) <= allowed else "NO"
             rows.append(_row(view, cell, name, stored, simulated, error) | {"allowed": allowed, "agrees": agrees})
     return rows
+
+
+def approximation_errors(view: View, cells: list[Cell], draws: int, seed: int) -> list[dict[str, Any]]:
+    """For each chosen design, its rates on the border and at the target beside those of simulated patients.
+
+    A difference is the normal approximation's error and no fault of the store, so it has no verdict.
+    """
+    rows = []
+    chosen = [cell for cell in cells if cell.kind == "design"] if view.description.approximation else []
+    for cell in chosen[:MOST_WITH_PATIENTS]:
+        at = {name: np.array([value]) for name, value in cell.at.items()}
+        designs = view.spec.designs(at, at["weight"])
+        no_drift = {"drift": view.description.no_drift} if view.description.has_drift else {}
+        for variable, theta in (
+            ("rate_on_border", cell.at["threshold"]),
+            ("power_at_target", designs.target_effect.item()),
+        ):
+            simulated = patients.rejection_rate(designs, theta, draws, seed)
+            if simulated is not None:
+                approximate = designs.rejection({"theta": np.array([theta])})["rejection_rate"].item()
+                place = Cell("patients", {**cell.at, **no_drift, "theta": theta}, {})
+                row = _row(view, place, variable, approximate, simulated.rate, simulated.standard_error)
+                rows.append(row | {"allowed": None, "agrees": None})
+    return rows
+
+
+def approximation_in_words(rows: list[dict[str, Any]]) -> str:
+    """The largest of those errors, of each kind."""
+    parts = []
+    for variable, words in (
+        ("rate_on_border", "the type I error on the border"),
+        ("power_at_target", "the power at the target"),
+    ):
+        own = [row for row in rows if row["variable"] == variable]
+        worst = max(own, key=lambda row: abs(row["simulated"] - row["stored"]))
+        parts.append(
+            f"{words} is {worst['simulated']:.4f} (standard error {worst['standard_error']:.4f}) where the "
+            f"approximation gives {worst['stored']:.4f}"
+        )
+    at_worst = " at worst" if len(rows) > len(parts) else ""
+    return f"With simulated patients and no drift,{at_worst} {', and '.join(parts)}."
 
 
 def _truth_names(view: View) -> list[str]:

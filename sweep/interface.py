@@ -7,18 +7,20 @@ people use, whatever the outcome and the layout.
 from sweep.spec.resolve import component_fields, layout_in, read_source, resolve, resolve_scenario
 from sweep.spec.spec import Spec
 from sweep.spec.stored import EARLIER_NULL, has_earlier_null, stored_document
-from sweep.trials import illustrations
+from sweep.trials import illustrations, patients
 from sweep.trials.description import Description
 from sweep.trials.designs import Designs
 from sweep.trials.drift import ControlRange
 from sweep.trials.finished import analyse
 from sweep.trials.layouts.hybrid import NO_ROOM
+from sweep.trials.outcomes.log_rate import FEW_EVENTS
 from sweep.trials.settings import SIDES, Axes, Results, product
 from sweep.trials.simulation import Simulation
 from sweep.trials.statement import statement
 
 __all__ = [
     "EARLIER_NULL",
+    "FEW_EVENTS",
     "NO_ROOM",
     "SIDES",
     "Axes",
@@ -33,6 +35,7 @@ __all__ = [
     "has_earlier_null",
     "illustrations",
     "layout_in",
+    "patients",
     "product",
     "read_source",
     "resolve",

@@ -77,11 +77,13 @@ def export(
     view = view_of(store)
     targets = view.targets(asked(alpha, power, max_type1, drift_range, dropout))
     result = look_up(view, table.value, coordinates(at, more), targets, variable or [])
-    about = {name: view.ds.attrs[name] for name in ("title", "spec", "versions")}
+    about = {name: view.ds.attrs[name] for name in ("title", "versions", "approximation") if name in view.ds.attrs}
     about["spec"] = json.dumps(stored_document(view.ds.attrs))
     about |= {} if table is Table.cells else targets.given()
     files.export(result.drop_attrs(deep=False).assign_attrs(about), output)
     note(f"Wrote {counted(row_count(result), 'row')} of {table.value} to {output}.")
+    if view.description.approximation:
+        note(view.description.approximation)
 
 
 def serve(

@@ -132,7 +132,12 @@ def verify(
     chosen = rows_of(designs_of(view, targets)) if "power" in view.ds else []
     checked = [*verification.design_cells(view, chosen, seed), *verification.random_cells(view, cells, seed)]
     rows = verification.compare(view, checked, draws, seed)
-    _print(rows, form, view.names(*Role))
+    of_patients = verification.approximation_errors(view, checked, draws, seed)
+    _print(rows + of_patients, form, view.names(*Role))
+    if of_patients:
+        note(f"{verification.approximation_in_words(of_patients)} That error has no part in the verdict.")
+    elif view.description.approximation:
+        note("No patients were simulated, since no design was chosen or each is too large.")
     if failed := sum(row["agrees"] != "yes" for row in rows):
         raise SweepError(
             f"{failed} of {len(rows)} values differ by more than simulation error. Do not use {store}. "

@@ -57,8 +57,13 @@ def report_page(view: View, at: Mapping[str, Any], targets: Targets) -> str:
     return _one_design(Design.find(view, at, targets), shared)
 
 
-def _check(view: View, rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    return verification.compare(view, list(verification.design_cells(view, rows, 0)), _DRAWS, 0)
+def _checks(view: View, rows: list[dict[str, Any]]) -> dict[str, Any]:
+    cells = list(verification.design_cells(view, rows, 0))
+    of_patients = verification.approximation_errors(view, cells, _DRAWS, 0)
+    return {
+        "checks": verification.compare(view, cells, _DRAWS, 0),
+        "of_patients": verification.approximation_in_words(of_patients) if of_patients else "",
+    }
 
 
 def _cautions(view: View, targets: Targets, rows: list[dict[str, Any]]) -> list[str]:
@@ -88,7 +93,7 @@ def _overview(view: View, targets: Targets, shared: Mapping[str, Any]) -> str:
         dims=dims,
         constants=constants,
         narrowed=view.selection(*SEARCHED),
-        checks=_check(view, rows),
+        **_checks(view, rows),
         cautions=_cautions(view, targets, rows),
         **shared,
     )
@@ -138,7 +143,7 @@ def _one_design(design: Design, shared: Mapping[str, Any]) -> str:
         "source": view.ds.attrs.get("prior_source"),
         "by_rule": view.spec.has_rule,
     }
-    return page("design.html", plots, checks=_check(design.view, [design.row]), **values)
+    return page("design.html", plots, **_checks(view, [design.row]), **values)
 
 
 def forest_page(prior: MapPrior) -> str:

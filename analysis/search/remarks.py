@@ -11,7 +11,7 @@ from analysis.search.criteria import Criteria
 from sweep.arrays import Array
 from sweep.console import rounded
 from sweep.grid import Role
-from sweep.interface import NO_ROOM, Designs
+from sweep.interface import FEW_EVENTS, NO_ROOM, Designs
 
 Row = Mapping[str, Any]
 
@@ -67,7 +67,7 @@ def on_designs(criteria: Criteria, rows: Sequence[Row]) -> list[str]:
 def on_missing_values(rows: Sequence[Row]) -> Iterator[str]:
     found = [row for row in rows if row["status"] != "none"]
     meanings = {
-        "prior_ess": "ELIR is undefined or negative: the prior has a beta shape at or below 1",
+        "prior_ess": "ELIR is undefined or negative: the prior has a shape at or below 1",
         "n_frequentist": "the usual test cannot have the power: the target effect is not in the alternative, or "
         "there are too few treated patients",
         "n_stable": "sizes were not examined to twice the last one that fails",
@@ -114,6 +114,10 @@ class _Designs:
     @cached_property
     def target_is_null(self) -> Array:
         return self._all.target_is_null
+
+    @cached_property
+    def fewest_events(self) -> Array:
+        return self._all.fewest_events()
 
     def worst_in_twice_the_range(self, place: int) -> tuple[float, float]:
         """The rate, and its drift."""
@@ -185,6 +189,15 @@ def _alpha_and_cutoff(designs: _Designs, place: int) -> str | None:
     return None
 
 
+def _few_events(designs: _Designs, place: int) -> str | None:
+    if designs.fewest_events[place] >= FEW_EVENTS:
+        return None
+    return (
+        f"An arm expects only {designs.fewest_events[place]:.2g} events, and the normal approximation needs about "
+        f"{FEW_EVENTS}. The rates may be off: `trialsweep verify` measures by how much."
+    )
+
+
 def _rule_at_its_limits(designs: _Designs, place: int) -> str | None:
     row = designs.rows[place]
     if designs.criteria.spec.has_rule and row["n_treated"] <= row["n_control"]:
@@ -203,5 +216,6 @@ _KINDS: tuple[Callable[[_Designs, int], str | None], ...] = (
     _still_rising,
     _prior_passes_alone,
     _alpha_and_cutoff,
+    _few_events,
     _rule_at_its_limits,
 )

@@ -73,6 +73,8 @@ def answer(view: View, table: str, pairs: Iterable[tuple[str, str]]) -> tuple[by
     with quietly() as cautions:
         result = look_up(view, table, at, targets, [variables] if isinstance(variables, str) else variables)
     _limit_rows(result)
+    if view.description.approximation:
+        cautions.append(view.description.approximation)
     text = io.StringIO()
     if form == "csv":
         write_csv(rows_of(result), text)

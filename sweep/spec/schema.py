@@ -40,7 +40,7 @@ class Table(BaseModel):
 
 class Document(Table):
     title: Annotated[str, Field(max_length=500)] = ""
-    design: Annotated[str, Word] = Field(description='"single-arm" or "hybrid"')
+    design: Annotated[str, Word] = Field(description='"single-arm", "hybrid" or "two-arm"')
     endpoint: Annotated[str, Word] = "normal"
     scale: Annotated[str, Word] | None = None
     better: Annotated[Literal["lower", "higher"], Word] = Field(

@@ -6,10 +6,12 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.console import located
+from sweep.stats.discrete.binomial import BinomialLaw
 from sweep.stats.discrete.law import CountLaw
 from sweep.stats.law import ArmData
 from sweep.trials.layouts.base import Data
 from sweep.trials.layouts.hybrid_arms import HybridArms
+from sweep.trials.layouts.two_arm_tables import TableArms
 from sweep.trials.posterior import posterior
 from sweep.trials.sampling import Truth
 from sweep.trials.trial import Trial
@@ -30,6 +32,8 @@ class BoundaryTable(NamedTuple):
 
 def boundary_table(trial: Trial) -> BoundaryTable:
     arms = trial.arms
+    if isinstance(arms, TableArms):
+        return _of_tables(trial, arms)
     assert isinstance(arms, HybridArms)
     table = _of_counts(trial, arms, arms.law) if isinstance(arms.law, CountLaw) else _of_estimates(trial, arms)
     if arms.sizes.arms["n_control"].item() == 0:
@@ -67,6 +71,20 @@ def _of_counts(trial: Trial, arms: HybridArms, law: CountLaw) -> BoundaryTable:
         fails_at = np.where(does, fails_at, middle)
     treated = [None if count < counts.min() else float(law.flip_count(count, n_treated)) + 0.0 for count in rejects_at]
     return BoundaryTable((law.flip_count(control, n_control) + 0.0).tolist(), treated)
+
+
+def _of_tables(trial: Trial, arms: TableArms) -> BoundaryTable:
+    """Wald's statistic need not be monotone in the treated count, so every count is tried."""
+    n_control, n_treated = (size.item() for size in arms.patients())
+    control = _likely_counts(BinomialLaw(sign=1.0), n_control, arms.control)
+    best_first = np.arange(n_treated + 1)[:: int(trial.settings.sign)]
+    treated: list[float | None] = []
+    has_gaps = False
+    for count in control:
+        (rejecting,) = np.nonzero(_rejects(trial, arms.from_table(np.full(len(best_first), count), best_first)))
+        treated.append(float(best_first[rejecting.max()]) if len(rejecting) else None)
+        has_gaps |= len(rejecting) > 0 and len(rejecting) <= rejecting.max()
+    return BoundaryTable(control.tolist(), treated, bool(has_gaps))
 
 
 def _of_estimates(trial: Trial, arms: HybridArms) -> BoundaryTable:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Points, Terms
+from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Terms
 from sweep.stats.law import ArmData, Update
 from sweep.stats.mixtures import Mixture, take
 from sweep.stats.numerics.jit import inlined

@@ -1,0 +1,110 @@
+"""Exponential survival times. A patient's log hazard has variance 1/P(event).
+
+Patients enter evenly over the accrual a, and the trial ends a time f after the last one. At hazard h,
+P(event) = 1 − e^(−hf) (1 − e^(−ha)) / (ha).
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from sweep import grid
+from sweep.arrays import Array
+from sweep.errors import InputError
+from sweep.stats.links import IDENTITY, Link
+from sweep.trials.outcomes.base import Arm, Estimate, Summary
+from sweep.trials.outcomes.log_rate import Group, LogRateOutcome, at_least_half, observed_events
+from sweep.trials.scales import HAZARD_RATIO
+from sweep.trials.settings import Axes, Settings, by_row
+
+
+class Survival(LogRateOutcome):
+    name = "survival"
+    noun = "hazard"
+    observation = "observed hazard"
+    prior_subject = "log hazard"
+    entries = (grid.ACCRUAL, grid.FOLLOW_UP)
+    external_size = replace(grid.N_EXTERNAL, long_name="external events")
+    scales = {"hybrid": (HAZARD_RATIO,), "two-arm": (HAZARD_RATIO,)}  # noqa: RUF012
+    sized_by_events = True
+    one_arm_test = "Wald test of the log hazard"
+    two_arm_test = "Wald test of the log hazard ratio"
+    approximation = (
+        "The results are exact for a normal approximation: each log hazard is taken as normal, with a variance of one "
+        "over the expected events. `trialsweep verify` measures its error on simulated patients."
+    )
+
+    def events_per_patient(self, rows: Axes, value: Array) -> Array:
+        in_follow_up = value * by_row(rows["follow_up"], value)
+        in_accrual = value * by_row(rows.get("accrual", np.zeros(1)), value)
+        # An event within the follow-up that all have, or else in the further time of an earlier entry.
+        series = in_accrual / 2 - in_accrual**2 / 6  # where the subtraction would cancel
+        further = np.where(in_accrual < 1e-4, series, 1 - special.exprel(-in_accrual))
+        return -np.expm1(-in_follow_up) + np.exp(-in_follow_up) * further
+
+    def variance(self, rows: Axes, value: Array, arm: Arm, link: Link = IDENTITY) -> Array:
+        return 1 / self.events_per_patient(rows, value)
+
+    def external_variance(self, rows: Axes) -> Array:
+        return 1 / rows["n_external"]
+
+    def estimate(self, rows: Axes, summary: Summary, arm: Arm) -> Estimate:
+        summary.require_count("number of events", summary.n)
+        if summary.time is None:
+            raise InputError(
+                f"{summary.time_name} is missing. Give the time at risk of all the arm's patients together."
+            )
+        events = np.array([observed_events(summary)])
+        return Estimate(np.log(events / summary.time), 1 / events)
+
+    def check(self, settings: Settings, axes: Axes, levels: tuple[str, ...]) -> None:
+        if "follow_up" in axes and axes["follow_up"].min() == 0 == axes.get("accrual", np.zeros(1)).min():
+            raise InputError(
+                "grid.follow_up = 0 with no accrual leaves no time for an event. Give either a time above 0."
+            )
+
+    def assumption(self, values: Mapping[str, str]) -> str:
+        return (
+            f"Times are exponential. Patients enter evenly over a time of {values.get('accrual', 0)}, and the trial "
+            f"ends {values['follow_up']} after the last one."
+        )
+
+    def simulate_patients(
+        self, rows: Axes, groups: Sequence[Group], trials: int, rng: np.random.Generator
+    ) -> list[Estimate]:
+        accrual = rows["accrual"].item()
+        histories = [_History.drawn(group, accrual, trials, rng) for group in groups]
+        return [history.estimate_at(accrual + rows["follow_up"]) for history in histories]
+
+    def simulate_until(
+        self, events: int, accrual: float, groups: Sequence[Group], trials: int, rng: np.random.Generator
+    ) -> list[Estimate]:
+        """The same for a trial that ends at a number of events in all."""
+        histories = [_History.drawn(group, accrual, trials, rng) for group in groups]
+        dates = np.hstack([history.event for history in histories])
+        end = np.partition(dates, events - 1, axis=1)[:, events - 1, None]
+        return [history.estimate_at(end) for history in histories]
+
+
+class _History(NamedTuple):
+    """Dates (M, patients) in M trials."""
+
+    entry: Array
+    event: Array
+
+    @classmethod
+    def drawn(cls, group: Group, accrual: float, trials: int, rng: np.random.Generator) -> "_History":
+        entry = accrual * rng.random((trials, group.patients))
+        return cls(entry, entry + rng.exponential(1 / group.rate, entry.shape))
+
+    def estimate_at(self, end: Array) -> Estimate:
+        """The exponential model's: events over the time at risk. Later events are censored."""
+        events = at_least_half((self.event <= end).sum(axis=1))
+        time = np.maximum(np.minimum(self.event, end) - self.entry, 0.0).sum(axis=1)
+        return Estimate(np.log(events / np.maximum(time, 1e-300)), 1 / events)
+
+
+OUTCOME = Survival()
