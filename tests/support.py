@@ -18,7 +18,7 @@ from sweep.spec.schema import Document
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
 PROGRAM = [sys.executable, "-m", "analysis"]
-REMARKS = r'.*(With no borrowing|target effect|still rising|prior alone|but alpha is|"ess" (rule reached|lets))'
+REMARKS = ".*(With no borrowing|target effect|still rising|An arm expects|prior alone|but alpha is|.ess. (rule|lets))"
 EVERYTHING = ["operating", "estimation", "intervals"]
 
 GRIDS = {
@@ -61,7 +61,44 @@ GRIDS = {
     },
 }
 FAMILIES = list(GRIDS)
+"""The paper's trials, and their binary counterparts."""
 SINGLE, SINGLE_BINARY, HYBRID, HYBRID_BINARY = FAMILIES
+
+_ONE_RATE = {"external_mean": 0.6, "n_external": 40, "threshold": 1.0, "n_current": 40, "weight": 0.3, "theta": 0.8}
+_HYBRID = {"n_external": 60, "n_control": 12, "allocation": 2, "weight": 0.5}
+_HYBRID_RATIO = _HYBRID | {"target_effect": 0.5, "theta": 0.7}
+_EFFECT = {"n_control": 20, "allocation": 1.5, "weight": 0.4}
+_EFFECT_RATIO = _EFFECT | {"external_effect": 0.5, "external_se": 0.2, "theta": 0.7}
+GRIDS |= {
+    ("single-arm", "count"): _ONE_RATE | {"dispersion": 0.5, "exposure": 1.5},
+    ("single-arm", "survival"): _ONE_RATE | {"accrual": 1, "follow_up": 0.5},
+    ("single-arm", "poisson"): _ONE_RATE | {"exposure": 0.5},
+    ("hybrid", "binary", "odds-ratio"): _HYBRID_RATIO | {"external_mean": 0.5, "drift": 0.1},
+    ("hybrid", "binary", "risk-ratio"): _HYBRID_RATIO | {"external_mean": 0.5, "drift": 0.1},
+    ("hybrid", "count"): _HYBRID_RATIO | {"external_mean": 2, "dispersion": 0.5, "drift": 0.8},
+    ("hybrid", "survival"): _HYBRID_RATIO | {"external_mean": 0.5, "accrual": 2, "follow_up": 2, "drift": 0.8},
+    ("hybrid", "poisson"): _HYBRID | {"external_mean": 1.2, "target_effect": -0.6, "drift": 0.1, "theta": -0.4},
+    ("hybrid", "poisson", "rate-ratio"): _HYBRID_RATIO | {"external_mean": 2.4, "exposure": 0.5, "drift": 0.2},
+    ("two-arm", "normal"): _EFFECT
+    | {"external_effect": -0.6, "external_se": 0.2, "sd": 1, "sd_treated": 1.3, "theta": -0.3},
+    ("two-arm", "binary"): _EFFECT | {"external_effect": -0.25, "external_se": 0.1, "control_mean": 0.5, "theta": -0.2},
+    ("two-arm", "binary", "odds-ratio"): _EFFECT_RATIO | {"control_mean": 0.5},
+    ("two-arm", "binary", "risk-ratio"): _EFFECT_RATIO | {"control_mean": 0.5},
+    ("two-arm", "count"): _EFFECT_RATIO | {"control_mean": 2, "dispersion": 0.5},
+    ("two-arm", "survival"): _EFFECT_RATIO | {"n_control": None, "n_events": 50},
+}
+KINDS = list(GRIDS)
+"""Every kind of trial, as a design, an endpoint and perhaps a scale."""
+FURTHER_KINDS = KINDS[len(FAMILIES) :]
+
+
+def size_entry(kind):
+    return next(name for name in ("n_current", "n_events", "n_control") if GRIDS[kind].get(name))
+
+
+def evidence_entry(kind):
+    """An entry of the external data, and two values of it."""
+    return ("external_se", [0.1, 0.3]) if kind[0] == "two-arm" else ("n_external", [20, 80])
 
 
 def spec(family=SINGLE, **changes):
@@ -69,9 +106,9 @@ def spec(family=SINGLE, **changes):
     top = {key: changes.pop(key) for key in Document.model_fields if key in changes}
     grid = GRIDS[family] | changes
     if "informative" in top.get("priors", {}):
-        grid |= {"external_mean": None, "n_external": None}
+        grid |= dict.fromkeys(["external_mean", "n_external", "external_effect", "external_se"])
     grid = {name: value for name, value in grid.items() if value is not None}
-    return {"design": family[0], "endpoint": family[1], "better": "lower", **top, "grid": grid}
+    return {**dict(zip(("design", "endpoint", "scale"), family, strict=False)), "better": "lower", **top, "grid": grid}
 
 
 def computed(family=SINGLE, **changes):

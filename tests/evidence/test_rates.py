@@ -14,7 +14,8 @@ from scipy import integrate, special, stats
 
 import analysis
 import sweep
-from sweep.evidence.ess import gamma_ess
+from sweep.evidence.ess import elir_ess
+from sweep.evidence.mixtures import GammaMixture
 from sweep.spec.priors import PriorNeed, read_prior
 from tests.evidence.support import midpoints, normal_on_a_grid, read, table
 
@@ -87,6 +88,10 @@ def test_no_events_at_all_need_a_prior_on_the_mean():
 def test_an_exposure_that_may_be_each_patients(tmp_path):
     with pytest.warns(sweep.SweepWarning, match="If it is each patient's, multiply it by n"):
         read(tmp_path, "events,n,exposure\n180,200,1\n", "rate")
+
+
+def gamma_ess(*fields):
+    return elir_ess(GammaMixture(*(np.asarray(field, float) for field in fields)), None)
 
 
 def elir_by_its_definition(weight, shape, rate):

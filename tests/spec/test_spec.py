@@ -13,9 +13,10 @@ import sweep
 from sweep import examples
 from sweep.errors import quietly
 from sweep.files import to_toml
-from tests.support import FAMILIES, GRIDS, HYBRID, HYBRID_BINARY, SINGLE_BINARY, computed, spec
+from tests.support import GRIDS, HYBRID, HYBRID_BINARY, KINDS, SINGLE_BINARY, computed, spec
 
 NORMAL, TWO = {"mean": 0, "sd": 1}, [{"weight": 0.5, "mean": -1, "sd": 1}] * 2
+RATIO = "two-arm", "binary", "risk-ratio"
 HUGE = {"start": 1, "stop": 1_000_000}
 
 
@@ -69,6 +70,30 @@ HUGE = {"start": 1, "stop": 1_000_000}
         (spec(priors={"informative": TWO}, method="existing"), "defined for one external study"),
         (spec(priors={"informative": {"file": "no.json"}}), "Cannot read no.json"),
         ({**spec(), "priors": {"informative": NORMAL}}, "grid.external_mean is replaced"),
+        (spec(RATIO, external_effect=-0.5), r"grid.external_effect = -0.5 .* probably a log.* = 0.6065"),
+        (spec(RATIO, threshold=0), r"grid.threshold = 0 .* above 0. It is probably a log.* = 1"),
+        (spec(RATIO, priors={"null": {"point": -0.1}}), "priors.null.point = -0.1 .* probably a log"),
+        (spec(RATIO, external_effect=2.5), "grid.external_effect: the true treated rate .* is 1.25"),
+        (spec(RATIO, theta=[1, 3]), "grid.theta: the true treated rate .* is 1.5"),
+        (spec(RATIO, control_mean=1), "grid.control_mean = 1 .* strictly between 0 and 1"),
+        (spec(RATIO, external_mean=0.3), "grid.external_mean is not an entry of a binary two-arm"),
+        (spec(RATIO, weight="ess"), 'grid.weight = "ess"'),
+        (spec(RATIO, priors={"informative": {"a": 2, "b": 3}}), "priors.informative.a is not a known key"),
+        (spec(RATIO, priors={"informative": {"mean": 150, "sd": 1}}), "on the log scale here"),
+        (spec(RATIO, scale="hazard-ratio"), 'scale = "hazard-ratio" is not a scale of a binary two-arm'),
+        (spec(scale="odds-ratio"), 'scale = "odds-ratio" is not a scale .* Leave it out'),
+        (spec(RATIO, endpoint="poisson", scale=None), 'endpoint = "poisson" is not for a two-arm design'),
+        (spec(("single-arm", "survival"), external_mean=0), "grid.external_mean = 0 .* above 0"),
+        (spec(("single-arm", "survival"), accrual=0, follow_up=0), "no time for an event"),
+        (spec(("single-arm", "count"), dispersion=None), "grid.dispersion is missing"),
+        (spec(("single-arm", "poisson"), threshold=None), "grid.threshold is missing"),
+        (spec(("two-arm", "survival"), control_mean=0.1), "grid.follow_up is missing"),
+        (spec(("two-arm", "survival"), n_control=10), "grid.n_control is not an entry"),
+        (spec(("hybrid", "count"), drift=0), "grid.drift = 0 .* probably a log"),
+        (spec(("hybrid", "poisson"), target_effect=-2), "grid.target_effect: the true treated rate .* above 0"),
+        (spec(("hybrid", "poisson"), external_mean=0, weight="ess"), "0 at 1"),
+        (spec(HYBRID, control_mean=0.2), "grid.drift is replaced by grid.control_mean"),
+        (spec(HYBRID, n_control=[0, 5]), "grid.n_control = 0 .* Give n_treated"),
         (spec(HYBRID, n_treated=5), "both given"),
         (spec(HYBRID, allocation=None), "both missing"),
         (spec(HYBRID, target_effect=None), "grid.target_effect is missing"),
@@ -108,7 +133,7 @@ junk = st.recursive(
 )
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", KINDS, ids="-".join)
 @given(data=st.data())
 def test_junk_anywhere_gives_an_input_error_or_a_dataset(family, data):
     for key in (*GRIDS[family], "cutoff", "title", "outputs", "priors", "chunks", "seed"):

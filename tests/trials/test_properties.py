@@ -1,5 +1,7 @@
 """What must not change a result: units, direction, chunks, schedulers and the order of values."""
 
+import json
+
 import dask
 import numpy as np
 import pytest
@@ -10,7 +12,21 @@ from pytest import approx
 
 import analysis
 import sweep
-from tests.support import EVERYTHING, FAMILIES, GRIDS, HYBRID, SINGLE, computed, spec
+from sweep.spec.resolve import resolve
+from sweep.trials.kinds import every_layout
+from tests.support import (
+    EVERYTHING,
+    FAMILIES,
+    FURTHER_KINDS,
+    GRIDS,
+    HYBRID,
+    KINDS,
+    SINGLE,
+    computed,
+    evidence_entry,
+    size_entry,
+    spec,
+)
 
 LOCATIONS = ("posterior_mean", "hpd_lower", "hpd_upper", "critical_value")
 
@@ -64,16 +80,17 @@ def test_direction_does_not_matter(family, weight, n):
 
 
 def small_grid(family, **changes):
-    size = "n_current" if family[0] == "single-arm" else "n_control"
-    more = (
-        {"drift": [0.1, -0.1, 0], "target_effect": [-0.3, -0.2]} if family[0] == "hybrid" else {"cutoff": [0.9, 0.975]}
-    )
-    theta = [GRIDS[family]["theta"] + step for step in (0, 0.1, -0.05)]
+    grid = GRIDS[family]
+    evidence, values = evidence_entry(family)
+    more = {"cutoff": [0.9, 0.975]}
+    if family[0] == "hybrid":
+        more = {"drift": [grid["drift"] + step for step in (0, -0.2, -0.1)]}
+        more["target_effect"] = [grid["target_effect"] + step for step in (0, 0.1)]
     return {
-        size: [9, 4, 12],
-        "n_external": [20, 80],
-        "weight": {"start": 0, "stop": 1, "step": 0.025},
-        "theta": theta,
+        size_entry(family): [9, 4, 12],
+        evidence: values,
+        "weight": {"start": 0, "stop": 1, "step": 0.025 if family in FAMILIES else 0.25},
+        "theta": [grid["theta"] + step for step in (0, 0.1, -0.05)],
         **more,
         **changes,
     }
@@ -86,13 +103,52 @@ def test_chunks_do_not_matter(family, data):
     xr.testing.assert_allclose(computed(family, chunks=chunks, **grid), computed(family, **grid), rtol=0, atol=1e-9)
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-def test_a_store_holds_what_evaluate_gives_on_any_scheduler(family, tmp_path):
-    given = spec(family, chunks={"n_external": 1, "weight": 30, "theta": 2}, **small_grid(family))
-    stored = sweep.run(given, tmp_path / "s.zarr")
-    for scheduler in ("synchronous", "threads"):
+@pytest.mark.parametrize("kind", FURTHER_KINDS, ids="-".join)
+def test_chunks_do_not_matter_to_any_kind(kind):
+    grid = small_grid(kind)
+    chunks = dict.fromkeys(grid, 2)
+    xr.testing.assert_allclose(computed(kind, chunks=chunks, **grid), computed(kind, **grid), rtol=0, atol=1e-9)
+
+
+@pytest.mark.parametrize("kind", KINDS, ids="-".join)
+def test_a_store_holds_what_evaluate_gives_and_resumes_to_it(kind, tmp_path):
+    given = spec(kind, chunks={evidence_entry(kind)[0]: 1, "weight": 30, "theta": 2}, **small_grid(kind))
+    stored = sweep.run(given, tmp_path / "s.zarr").compute()
+    for scheduler in ("synchronous", "threads") if kind in FAMILIES else ["threads"]:
         xr.testing.assert_equal(stored, sweep.evaluate(given).compute(scheduler=scheduler))
     xr.testing.assert_identical(xr.open_zarr(tmp_path / "s.zarr"), stored)
+    (tmp_path / "s.zarr/blocks/0").unlink()
+    next((tmp_path / "s.zarr/power").glob("0*")).unlink()
+    xr.testing.assert_identical(sweep.run(json.loads(stored.attrs["spec"]), tmp_path / "s.zarr"), stored)
+
+
+def test_every_kind_of_trial_is_under_these_tests():
+    assert {resolve(spec(kind)).layout for kind in KINDS} == set(every_layout())
+
+
+@pytest.mark.parametrize("kind", KINDS, ids="-".join)
+def test_reversing_the_direction_and_the_cutoff_gives_the_complement(kind):
+    """The analysis is the same, so one trial rejects where the other does not, and their estimates agree."""
+    layout = resolve(spec(kind)).layout
+    sampling = {"normal": {"mean": -0.1, "sd": 0.3}, "beta": {"a": 9, "b": 12}, "gamma": {"shape": 20, "rate": 20}}[
+        layout.prior_form("null")[0]
+    ]
+    shared = {"outputs": EVERYTHING, "priors": {"null": sampling, "alternative": sampling}}
+    lower = computed(kind, cutoff=0.9, **shared)
+    higher = computed(kind, cutoff=0.1, better="higher", **shared)
+    for name, opposite in (("rejection_rate", "rejection_rate"), ("power", "type1_error"), ("type1_error", "power")):
+        assert lower[name].item() + higher[opposite].item() == approx(1, abs=1e-7), name
+    for name in (
+        "posterior_mean",
+        "bias",
+        "mse",
+        "posterior_weight",
+        "prior_ess",
+        "hpd_lower",
+        "hpd_upper",
+        "coverage",
+    ):
+        assert_close(higher[name], lower[name], name)
 
 
 @given(st.floats(-2, -0.01), st.integers(1, 1000), st.integers(1, 1000))
@@ -108,10 +164,11 @@ def test_borrowing_good_news_only_raises_the_rates(mean, n_external, n):
     assert ((ds.type1_error >= 0) & (ds.type1_error <= ds.power) & (ds.power <= 1)).all()
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", KINDS, ids="-".join)
 def test_a_point_prior_gives_the_frequentist_rate(family):
-    border, theta = GRIDS[family].get("threshold", 0), GRIDS[family]["theta"]
-    hybrid = {"drift": 0, "target_effect": None} if family[0] == "hybrid" else {}
+    border = resolve(spec(family)).axes["threshold"].item()
+    theta = GRIDS[family]["theta"]
+    hybrid = {"drift": None, "target_effect": None} if family[0] == "hybrid" else {}
     ds = computed(
         family, theta=[border, theta], priors={"null": {"point": border}, "alternative": {"point": theta}}, **hybrid
     )

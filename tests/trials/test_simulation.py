@@ -10,16 +10,34 @@ import sweep
 from sweep.engine import records
 from sweep.engine.folder import folder_at
 from sweep.engine.store import require
-from tests.support import EVERYTHING, FAMILIES, HYBRID, HYBRID_BINARY, SINGLE, SINGLE_BINARY, computed, spec
+from tests.support import EVERYTHING, HYBRID, HYBRID_BINARY, KINDS, SINGLE, SINGLE_BINARY, computed, spec
 
 TWO_NORMALS = [{"weight": 0.6, "mean": -0.5, "sd": 0.1}, {"weight": 0.4, "mean": 0.1, "sd": 0.4}]
+TWO_GAMMAS = [{"weight": 0.7, "shape": 30, "rate": 25}, {"weight": 0.3, "shape": 2, "rate": 1.5}]
+NO_CONTROLS = {"n_control": 0, "allocation": None, "n_treated": 30}
 TWO_BETAS = [{"weight": 0.6, "a": 20, "b": 30}, {"weight": 0.4, "a": 0.7, "b": 3}]
 
 
 @pytest.mark.parametrize(
     ("family", "changes"),
     [
-        *((family, {}) for family in FAMILIES),
+        *((kind, {}) for kind in KINDS),
+        (("hybrid", "normal"), {"sd_treated": 1.6, "drift": None, "control_mean": -0.4}),
+        (("hybrid", "normal"), NO_CONTROLS),
+        (("hybrid", "binary"), NO_CONTROLS),
+        (("hybrid", "count"), NO_CONTROLS),
+        (("hybrid", "poisson"), NO_CONTROLS),
+        (("hybrid", "binary", "risk-ratio"), {"better": "higher", "threshold": 0.8, "target_effect": 1.5}),
+        (("hybrid", "binary", "risk-ratio"), {"threshold": 1.3, "weight": "ess"}),
+        (("hybrid", "binary", "odds-ratio"), {"better": "higher", "threshold": 1.5, "target_effect": 5, "theta": 1.6}),
+        (("hybrid", "poisson"), {"better": "higher", "threshold": -0.3, "target_effect": 0.5, "weight": "ess"}),
+        (("hybrid", "poisson"), {"threshold": -0.2, "priors": {"informative": TWO_GAMMAS, "treatment": TWO_GAMMAS}}),
+        (("hybrid", "poisson", "rate-ratio"), {"better": "higher", "threshold": 0.8, "target_effect": 1.6}),
+        (("single-arm", "poisson"), {"better": "higher", "threshold": 0.5, "priors": {"informative": TWO_GAMMAS}}),
+        (("single-arm", "poisson"), {"external_mean": 3, "n_external": 5000}),  # an alternative far in a tail
+        (("hybrid", "count"), {"threshold": 1.2, "priors": {"informative": TWO_NORMALS}, "weight": "ess"}),
+        (("two-arm", "binary", "risk-ratio"), {"better": "higher", "external_effect": 1.7, "theta": 1.9}),
+        (("two-arm", "count"), {"priors": {"informative": TWO_NORMALS}, "dispersion": 0}),
         (
             SINGLE,
             {"method": "existing", "external_mean": -1, "n_external": 200, "n_current": 8, "weight": 0.74},
@@ -96,7 +114,7 @@ def test_weights_share_their_draws():
     assert power[-1] > power[0]
 
 
-@pytest.mark.parametrize("name", ["lupus", "hybrid", "responders", "spondylitis"])
+@pytest.mark.parametrize("name", ["lupus", "hybrid", "responders", "spondylitis", "belimumab"])
 def test_verify_passes_a_correct_store(cli, store, name):
     rows = json.loads(cli("verify", store(name), "--draws 20000 --cells 4 --format json").out)
     assert {row["kind"] for row in rows} == {"design", "cell"}
