@@ -27,7 +27,8 @@ def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
 def ndtr_seconds() -> float:
     """The unit: one element of `scipy.special.ndtr` on standard normal input."""
     x = np.random.default_rng(0).standard_normal(2_000_000)
-    return cpu_seconds(lambda: ndtr(x), repeats=9) / len(x)
+    out = np.zeros_like(x)  # given, so that page faults are not timed
+    return cpu_seconds(lambda: ndtr(x, out=out), repeats=9) / len(x)
 
 
 def wall_seconds(command: list[str], **environment: str) -> float:

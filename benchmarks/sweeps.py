@@ -87,4 +87,30 @@ def measure(results: Results, unit: float) -> float:
         n_control=100,
     )
     report("binary hybrid design, 200 treated and 100 controls", seconds_per_design(binary), 100_000)
+    for work, (spec, target) in _further_trials().items():
+        report(work, seconds_per_design(spec), target)
     return single
+
+
+def _further_trials() -> dict[str, tuple[dict[str, Any], float]]:
+    """Type I error and power, with the target for each."""
+    sizes = {"start": 1, "stop": 200}
+    errors = [0.05, 0.1, 0.15, 0.2, 0.3]
+    effects = {"external_effect": {"start": -0.8, "stop": -0.4, "step": 0.004}, "external_se": errors}
+    ratios = {"external_effect": {"start": 0.4, "stop": 0.8, "step": 0.004}, "external_se": errors}
+    few_ratios = {"external_effect": {"start": 0.4, "stop": 0.8, "step": 0.01}, "external_se": errors}
+    hybrid = {"n_external": [50, 100, 200], "target_effect": 0.6, "allocation": 2, "n_control": [25, 50, 100]}
+    tables = _spec("two-arm", ["operating"], "binary", **few_ratios, control_mean=0.4, n_control=50, n_treated=50)
+    return {
+        "two-arm normal design": (_spec("two-arm", ["operating"], **effects, sd=1, allocation=1, n_control=sizes), 10),
+        "two-arm survival design": (_spec("two-arm", ["operating"], "survival", **ratios, n_events=sizes), 10),
+        "two-arm binary design, 50:50": (tables | {"scale": "odds-ratio"}, 2000),
+        "count hybrid design": (
+            _spec("hybrid", ["operating"], "count", external_mean=1.8, dispersion=0.8, **hybrid),
+            100_000,
+        ),
+        "survival hybrid design": (
+            _spec("hybrid", ["operating"], "survival", external_mean=0.06, accrual=24, follow_up=12, **hybrid),
+            100_000,
+        ),
+    }

@@ -1,6 +1,7 @@
 """Specs, reference tables and processes for the tests."""
 
 import csv
+import json
 import re
 import socket
 import subprocess
@@ -125,6 +126,17 @@ def reference(name):
 
     with (REFERENCE / f"{name}.csv").open() as file:
         return [{key: value(text) for key, text in row.items()} for row in csv.DictReader(file)]
+
+
+def assert_agrees_with_reference(name, tolerance):
+    """Each line of the file is the spec of one cell, and values that it must give. Sizes are compared relatively."""
+    for line in (REFERENCE / f"{name}.jsonl").read_text().splitlines():
+        case = json.loads(line)
+        with quietly():
+            ds = sweep.evaluate(case["spec"])[list(case["values"])].compute(scheduler="synchronous")
+        for variable, value in case["values"].items():
+            allowed = tolerance * value if variable == "expected_n" else tolerance
+            assert abs(ds[variable].item() - value) <= allowed, (variable, ds[variable].item(), case)
 
 
 def components(fields, *columns):

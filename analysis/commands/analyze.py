@@ -59,7 +59,7 @@ def analyze(
 
 
 def _leave_out_planning(scenario: Scenario, *, has_estimate: bool) -> None:
-    """Sampling priors and curves play no part in an analysis. Nor do the sizes, if an estimate has its error."""
+    """Sampling priors and curves play no part in an analysis. Nor do sizes, if the result brings its error."""
     from sweep.interface import layout_in
 
     layout = layout_in(scenario.document)
@@ -67,6 +67,6 @@ def _leave_out_planning(scenario: Scenario, *, has_estimate: bool) -> None:
         scenario.grid.pop(name, None)
     for key in ("null", "alternative"):
         scenario.priors.pop(key, None)
-    if has_estimate:
+    if has_estimate or layout.description.counted == "events":
         scenario.grid.pop("n_treated", None)
         scenario.grid.update({name: 1 for name in layout.names(Role.SIZE) if name != "n_treated"})

@@ -67,8 +67,8 @@ def _figure(designs: Sequence[Design], layers: list[Any], title: str, ylabel: st
     return style.against_effect(first.view, layers, title, ylabel, **options)
 
 
-def _of_log(designs: Sequence[Design]) -> str:
-    return ", on the log scale" if designs[0].description.is_logged else ""
+def _estimate(designs: Sequence[Design]) -> str:
+    return "the log" if designs[0].description.is_logged else "the posterior mean"
 
 
 def _span(series: style.Series) -> list[float]:
@@ -107,14 +107,12 @@ def posterior_mean(designs: Sequence[Design]) -> hv.Overlay:
 def bias(designs: Sequence[Design]) -> hv.Overlay:
     series = _series(designs, "bias", "estimation")
     layers = [*style.lines(series, "theta", "bias"), style.level(0, "no bias", _span(series))]
-    return _figure(designs, layers, "Bias", "Bias of the posterior mean" + _of_log(designs))
+    return _figure(designs, layers, "Bias", f"Bias of {_estimate(designs)}")
 
 
 def mse(designs: Sequence[Design]) -> hv.Overlay:
     layers = style.lines(_series(designs, "mse", "estimation"), "theta", "mse")
-    return _figure(
-        designs, layers, "Mean squared error", "MSE of the posterior mean" + _of_log(designs), ylim=(0, None)
-    )
+    return _figure(designs, layers, "Mean squared error", f"MSE of {_estimate(designs)}", ylim=(0, None))
 
 
 def coverage(designs: Sequence[Design]) -> hv.Overlay:

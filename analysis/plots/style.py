@@ -93,4 +93,4 @@ def against_effect(view: View, layers: Sequence[Any], title: str, ylabel: str, *
 
 
 def titled(view: View, title: str) -> str:
-    return f"{title}, by the normal approximation" if view.description.approximation else title
+    return f"{title}\nby the normal approximation" if view.description.approximation else title

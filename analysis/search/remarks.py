@@ -194,7 +194,7 @@ def _few_events(designs: _Designs, place: int) -> str | None:
         return None
     return (
         f"An arm expects only {designs.fewest_events[place]:.2g} events, and the normal approximation needs about "
-        f"{FEW_EVENTS}. The rates may be off: `trialsweep verify` measures by how much."
+        f"{FEW_EVENTS}. The rates may be off: the verify command measures by how much."
     )
 
 

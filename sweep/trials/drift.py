@@ -84,7 +84,8 @@ def worst_over_drift(solver: Solver, guarded: ControlRange | None, *, doubled: b
     # The rate is smooth on the scale of one standard error of all patients together.
     steps = 2 * (high - low) / _pooled_error(arms)
     worst = maximise(rate, low, high, int(steps.max()) + 8)
-    least_drift, most_drift = np.sort([_as_drift(arms, low[:, None]), _as_drift(arms, high[:, None])], axis=0)
+    ends = np.sort([_as_drift(arms, low[:, None]), _as_drift(arms, high[:, None])], axis=0)
+    least_drift, most_drift = np.round(ends, 9) if arms.outcome.is_logged else ends  # a ratio comes back as typed
     return {
         "frequentist_type1_error": worst.value,
         "worst_drift": _as_drift(arms, worst.place),
@@ -114,4 +115,4 @@ def _pooled_error(arms: HybridArms) -> Array:
 def _as_drift(arms: HybridArms, control: Array) -> Array:
     """As people type it, from control values (R, W) in standard units."""
     difference = np.round(arms.units.sign * (control - arms.centre[:, None]), 12) * arms.units.unit[:, None]
-    return np.round(np.exp(difference), 10) if arms.outcome.is_logged else difference + 0.0  # no negative zero
+    return np.exp(difference) if arms.outcome.is_logged else difference + 0.0  # no negative zero

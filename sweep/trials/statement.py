@@ -88,8 +88,8 @@ def _boundary_caveat(trial: Trial, boundary: BoundaryTable | None) -> str:
 def _evidence(trial: Trial, values: dict[str, str]) -> str:
     outcome = trial.outcome
     if "external_mean" in values:
-        counted = "events" if outcome.sized_by_events else "patients"
-        return f"{values['n_external']} external {counted} with a {outcome.noun} of {values['external_mean']}"
+        counted = "events, at which the" if outcome.sized_by_events else "patients, whose"
+        return f"{values['n_external']} external {counted} {outcome.noun} was {values['external_mean']}"
     if "external_effect" in values:
         whose = "log has" if trial.arms.units.is_logged else "estimate has"
         effect = values["external_effect"]

@@ -41,14 +41,22 @@ SWEEPS = {
         "weight": 0.2,
     },
 }
+# Each further layout, and each way of putting an effect.
+SWEEPS |= {
+    ("single-arm", "survival"): {"n_current": range(30, 70, 2), "weight": WEIGHTS, "theta": None},
+    ("hybrid", "count"): {"n_control": [30, 40], "weight": 0.3, "drift": None, "control_mean": [1.5, 2, 2.5]},
+    ("hybrid", "poisson", "rate-ratio"): {"n_control": 0, "allocation": None, "n_treated": [30, 40], "weight": 1},
+    ("two-arm", "binary"): {"n_control": range(40, 100, 10), "weight": WEIGHTS, "theta": None},
+    ("two-arm", "survival"): {"n_events": range(50, 120), "weight": WEIGHTS, "control_mean": 0.1, "follow_up": 9},
+}
 PAPER = {"method": "modified", "external_mean": -0.6, "n_external": 200}
 
 
 @pytest.mark.filterwarnings("ignore:The sweep has no theta")
-@pytest.mark.parametrize("family", SWEEPS)
+@pytest.mark.parametrize("family", SWEEPS, ids="-".join)
 def test_every_plot_draws_every_family_with_worded_axes(family):
     ds = computed(family, **SWEEPS[family])
-    for name in set(plots.__all__) - {"forest"} - ({"drift"} if family[0] == "single-arm" else set()):
+    for name in set(plots.__all__) - {"forest"} - ({"drift"} if family[0] != "hybrid" else set()):
         plot = getattr(plots, name)(ds)
         for panel in plot if isinstance(plot, hv.Layout) else [plot]:
             figure = hv.render(panel)
@@ -119,7 +127,7 @@ def test_the_report_states_the_design(cli, store, tmp_path):
     assert "Overview of 16 scenarios" in text_of(tmp_path / "all.html")
 
 
-@pytest.mark.parametrize("family", SWEEPS)
+@pytest.mark.parametrize("family", SWEEPS, ids="-".join)
 def test_the_report_of_every_family_keeps_a_title_as_text(family, tmp_path):
     analysis.write_report(computed(family, title="<b>x</b>", **SWEEPS[family]), tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text()

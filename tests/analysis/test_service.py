@@ -30,7 +30,7 @@ def service(store, tmp_path_factory):
     sweep.run(spec(title="<b>x</b>", n_current=[20, 40]), folder / f"{ODD}.zarr")
     shutil.copytree(store("lupus"), folder / "damaged.zarr")
     (folder / "damaged.zarr/power/0.0.0").unlink()
-    stores = [*map(store, ("paper", "hybrid", "responders", "spondylitis")), *folder.iterdir()]
+    stores = [*map(store, ("paper", "hybrid", "responders", "spondylitis", "progression")), *folder.iterdir()]
     with running([*PROGRAM, "serve", *stores, "--port", 0], stderr=PIPE) as process:
         address = re.search(r"http://\S+", process.stderr.readline())[0]
         assert listening_addresses(process.pid) == {"127.0.0.1"}
@@ -47,6 +47,7 @@ def test_stores_are_described(service):
         "hybrid",
         "responders",
         "spondylitis",
+        "progression",
         "damaged",
         ODD,
     }
@@ -64,13 +65,19 @@ def test_stores_are_described(service):
     }
 
 
-@pytest.mark.parametrize("name", ["paper", "hybrid", "responders", "spondylitis"])
+@pytest.mark.parametrize("name", ["paper", "hybrid", "responders", "spondylitis", "progression"])
 def test_designs_are_those_of_the_command(service, cli, store, name):
     for _ in ("cold", "warm"):
         assert service.get(f"/stores/{name}/designs?power=0.85").json() == json.loads(
             cli("designs", store(name), "--power 0.85 --format json").out
         )
     assert service.get(f"/stores/{name}/designs?format=csv").text == cli("designs", store(name), "--format csv").out
+
+
+def test_warnings_come_in_a_header(service):
+    assert "X-Caution" not in service.get("/stores/hybrid/designs").headers
+    assert "but alpha is 0.1" in service.get("/stores/hybrid/designs?alpha=0.1").headers["X-Caution"]
+    assert "normal approximation" in service.get("/stores/progression/designs").headers["X-Caution"]
 
 
 def test_cells_and_curves(service):
@@ -172,6 +179,9 @@ def test_the_explorer_keeps_text_as_text_and_says_what_it_cannot_show(service, p
     page.get_by_label("Store").select_option(ODD)
     expect(page.get_by_role("heading", name="<b>x</b>")).to_be_visible()
     assert page.locator("b, i").count() == 0
+    page.get_by_label("Store").select_option("progression")
+    expect(page.get_by_text("102 events, weight 0.17.")).to_be_visible()
+    expect(page.get_by_text("Schoenfeld's variance")).to_be_visible()
     page.get_by_label("Store").select_option("responders")
     expect(page.get_by_text("n = 31, weight 0.19.")).to_be_visible()
     page.get_by_label("Power at least").fill("0.9999")

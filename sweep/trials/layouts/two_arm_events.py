@@ -53,7 +53,7 @@ class TwoArmEvents(TwoArm):
             usual_sizes={"n_events": "n_frequentist"},
             approximation=(
                 "The results are exact for a normal approximation: the log hazard ratio is taken as normal, with "
-                "Schoenfeld's variance. `trialsweep verify` measures its error on simulated patients."
+                "Schoenfeld's variance. The verify command measures its error on simulated patients."
             ),
         )
 

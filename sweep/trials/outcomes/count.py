@@ -24,7 +24,7 @@ class Count(LogRateOutcome):
     two_arm_test = "Wald test of the log rate ratio"
     approximation = (
         "The results are exact for a normal approximation: each log rate is taken as normal, with its variance at the "
-        "true rate. `trialsweep verify` measures its error on simulated patients."
+        "true rate. The verify command measures its error on simulated patients."
     )
 
     def events_per_patient(self, rows: Axes, value: Array) -> Array:

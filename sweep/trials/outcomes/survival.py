@@ -34,7 +34,7 @@ class Survival(LogRateOutcome):
     two_arm_test = "Wald test of the log hazard ratio"
     approximation = (
         "The results are exact for a normal approximation: each log hazard is taken as normal, with a variance of one "
-        "over the expected events. `trialsweep verify` measures its error on simulated patients."
+        "over the expected events. The verify command measures its error on simulated patients."
     )
 
     def events_per_patient(self, rows: Axes, value: Array) -> Array:
