@@ -17,7 +17,8 @@ FALSE_ALARM = 1e-4
 """The chance that a correct store fails, over all comparisons together."""
 MOST_DESIGNS = 40
 MOST_WITH_PATIENTS = 8
-_RATES = ("type1_error", "power", "rejection_rate", "coverage", "frequentist_type1_error")
+_RATES: tuple[str, ...] = ("type1_error", "power", "rejection_rate", "coverage", "frequentist_type1_error")
+_RATES += ("no_go_rate", "consider_rate", "stop_success", "stop_futility")
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,10 @@ def random_cells(view: View, count: int, seed: int) -> Iterator[Cell]:
     for index in rng.choice(row_count(ds), count, replace=False):  # one at a time: each may read whole chunks
         pick = ds.isel(dict(zip(dims, np.unravel_index(index, [ds.sizes[dim] for dim in dims]), strict=True)))
         (values,) = dask.compute({name: pick[name].data for name in (*names, "weight")})
-        at = {name: pick[name].item() for name in view.names(*Role)} | {"weight": float(values["weight"])}
-        yield Cell("cell", at, {name: float(values[name]) for name in names})
+        at = {name: pick[name].item() for name in view.coordinates} | {"weight": float(values["weight"])}
+        may_be_missing = view.spec.settings.is_calibrated
+        stored = {name: float(values[name]) for name in names if not (may_be_missing and np.isnan(values[name]))}
+        yield Cell("cell", at, stored)
 
 
 def compare(view: View, cells: list[Cell], draws: int, seed: int) -> list[dict[str, Any]]:
@@ -64,14 +67,15 @@ def compare(view: View, cells: list[Cell], draws: int, seed: int) -> list[dict[s
     rows = []
     for cell in cells:
         at = {name: np.array([value]) for name, value in cell.at.items()}
-        along = {name: at[name] for name in _truth_names(view) if name in at}
+        along = {name: at[name] for name in (*_truth_names(view), "look") if name in at}
         designs = spec.designs(at, at["weight"])
         simulation = Simulation(designs, draws, seed + spec.settings.seed + 1)
         results = Results()
         for name, stored in cell.stored.items():
             own = "rejection_rate" if name == "frequentist_type1_error" else name
             if own not in results:
-                results |= getattr(simulation, methods[own])(along)
+                method = "type1_errors" if name == "frequentist_type1_error" else methods[own]
+                results |= getattr(simulation, method)(along)
             simulated = results[own].item()
             error = results[f"{own}_se"].item()
             variance = error**2 * draws
@@ -113,7 +117,7 @@ def approximation_in_words(rows: list[dict[str, Any]]) -> str:
     """The largest of those errors, of each kind."""
     parts = []
     for variable, words in (
-        ("rate_on_border", "the type I error on the border"),
+        ("rate_on_border", "the rejection rate on the border"),
         ("power_at_target", "the power at the target"),
     ):
         own = [row for row in rows if row["variable"] == variable]
@@ -122,8 +126,8 @@ def approximation_in_words(rows: list[dict[str, Any]]) -> str:
             f"{words} is {worst['simulated']:.4f} (standard error {worst['standard_error']:.4f}) where the "
             f"approximation gives {worst['stored']:.4f}"
         )
-    at_worst = " at worst" if len(rows) > len(parts) else ""
-    return f"With simulated patients and no drift,{at_worst} {', and '.join(parts)}."
+    where = " where the approximation is furthest off," if len(rows) > len(parts) else ""
+    return f"With simulated patients and no drift,{where} {', and '.join(parts)}."
 
 
 def _truth_names(view: View) -> list[str]:
@@ -132,7 +136,7 @@ def _truth_names(view: View) -> list[str]:
 
 
 def _row(view: View, cell: Cell, variable: str, stored: float, simulated: float, error: float) -> dict[str, Any]:
-    coordinates = {name: cell.at.get(name) for name in (*view.names(*Role), "weight", *_truth_names(view))}
+    coordinates = {name: cell.at.get(name) for name in (*view.coordinates, "weight", *_truth_names(view))}
     values = {"variable": variable, "stored": stored, "simulated": simulated, "standard_error": error}
     return {"kind": cell.kind, **coordinates, **values}
 
@@ -140,6 +144,8 @@ def _row(view: View, cell: Cell, variable: str, stored: float, simulated: float,
 def _most_from_one_trial(name: str, stored: float, designs: Designs, along: Axes) -> float:
     if name in _RATES or name == "posterior_weight":
         return 1.0
+    if name == "expected_n":
+        return designs.sizes.total.item()
     error = illustrations.largest_error(designs, along)
     if name == "mse":
         return error**2

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 MAX_PATIENTS = 10_000_000
 ESS_RULE = "ess"
 PSIODA_IBRAHIM = "psioda-ibrahim"
+CALIBRATED = "calibrated"
 
 
 class Role(enum.Enum):
@@ -45,6 +46,8 @@ class Parameter:
     """The key of `[priors]` that takes its place."""
     alternative: str | None = None
     """The grid entry that takes its place."""
+    needs: str | None = None
+    """The grid entry without which it has no meaning, and no default."""
     help: str = ""
     """For its flag. An entry without it has none."""
 
@@ -144,7 +147,65 @@ CUTOFF = Parameter(
     low=0,
     high=1,
     closed=False,
-    help="The posterior probability that rejects. Default 0.975.",
+    words={CALIBRATED: CALIBRATED},
+    help="The posterior probability that rejects, or calibrated. Default 0.975.",
+)
+
+
+def _probability(name: str, long_name: str, help: str) -> Parameter:
+    return Parameter(name, long_name, optional=True, low=0, high=1, closed=False, help=help)
+
+
+RULE_ENTRIES = (
+    Parameter(
+        "relevance_threshold",
+        "effect that a relevant result is better than",
+        optional=True,
+        help="Success also needs the effect to be better than this, with the relevance cutoff's probability.",
+    ),
+    replace(
+        _probability("relevance_cutoff", "posterior probability of a relevant effect", "Default 0.5."),
+        default=0.5,
+        needs="relevance_threshold",
+    ),
+    _probability(
+        "futility_cutoff",
+        "posterior probability of a futile effect that gives a no-go",
+        "No-go when the effect is worse than the futility threshold with this probability.",
+    ),
+    Parameter(
+        "futility_threshold",
+        "effect that a futile result is worse than",
+        optional=True,
+        needs="futility_cutoff",
+        help="Default: the threshold.",
+    ),
+    replace(
+        _probability(
+            "futility_predictive",
+            "predictive probability of success at which a look stops",
+            "At a look, stop when the predictive probability of success is at most this.",
+        ),
+        closed=True,
+    ),
+    _probability(
+        "interim_cutoff",
+        "posterior probability that succeeds at a look",
+        "The cutoff at which a look stops for success.",
+    ),
+    _probability(
+        "calibrated_type1",
+        "frequentist type I error that the cutoff keeps",
+        "With a calibrated cutoff: the frequentist type I error to keep.",
+    ),
+    Parameter(
+        "calibrated_drift",
+        "drift within which the cutoff keeps it",
+        optional=True,
+        low=0,
+        high=1e9,
+        help="A hybrid keeps it within ± this drift, or log drift. Default 0.",
+    ),
 )
 VARIANCE_FACTOR = Parameter(
     "variance_factor",
@@ -209,5 +270,5 @@ _SCENARIO: tuple[Parameter, ...] = (
 )
 _SCENARIO += (ACCRUAL, FOLLOW_UP, THRESHOLD, CUTOFF, VARIANCE_FACTOR, TRUNCATION_RATIO, TARGET_EFFECT)
 _OTHERS = (N_CURRENT, ALLOCATION, N_TREATED, N_CONTROL, N_EVENTS, WEIGHT, DRIFT, CONTROL_MEAN, THETA)
-ENTRIES = {parameter.name: parameter for parameter in (*_SCENARIO, *_OTHERS)}
+ENTRIES = {parameter.name: parameter for parameter in (*_SCENARIO, *RULE_ENTRIES, *_OTHERS)}
 """By name, in the order of a table's columns."""

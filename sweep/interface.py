@@ -12,8 +12,10 @@ from sweep.trials.description import Description
 from sweep.trials.designs import Designs
 from sweep.trials.drift import ControlRange
 from sweep.trials.finished import analyse
+from sweep.trials.interim import Progress, analyse_look
 from sweep.trials.layouts.hybrid import NO_ROOM
 from sweep.trials.outcomes.log_rate import FEW_EVENTS
+from sweep.trials.rule_statement import cutoff_in_words, rule_statement
 from sweep.trials.settings import SIDES, Axes, Results, product
 from sweep.trials.simulation import Simulation
 from sweep.trials.statement import statement
@@ -27,11 +29,14 @@ __all__ = [
     "ControlRange",
     "Description",
     "Designs",
+    "Progress",
     "Results",
     "Simulation",
     "Spec",
     "analyse",
+    "analyse_look",
     "component_fields",
+    "cutoff_in_words",
     "has_earlier_null",
     "illustrations",
     "layout_in",
@@ -40,6 +45,7 @@ __all__ = [
     "read_source",
     "resolve",
     "resolve_scenario",
+    "rule_statement",
     "statement",
     "stored_document",
 ]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from sweep.errors import InputError
-from sweep.grid import ENTRIES, Parameter, Role
+from sweep.grid import CALIBRATED, ENTRIES, RULE_ENTRIES, Parameter, Role
 
 if TYPE_CHECKING:
     from sweep.interface import Spec
@@ -23,6 +23,8 @@ def flag(help: str, panel: str = "Scenario", **more: Any) -> Any:
     return typer.Option(help=help, rich_help_panel=panel, **more)
 
 
+_RULE = "Decision rule"
+_NUMBER_OR_WORD = ("weight", "cutoff")
 _SPEC_FLAGS = {
     "spec": Annotated[str | None, flag("A spec or example to start from; flags override it.")],
     "design": Annotated[str | None, flag("single-arm (the default), hybrid or two-arm.")],
@@ -35,6 +37,10 @@ _SPEC_FLAGS = {
     "vague": Annotated[
         tuple[float, float] | None, flag("The robust component's two numbers, such as mean and sd.", metavar="X Y")
     ],
+    "looks": Annotated[
+        str | None, flag("The fractions of the trial at which it looks, such as 0.4,0.7; or none.", _RULE)
+    ],
+    "binding": Annotated[bool | None, flag("Whether the type I error counts on stops for futility.", _RULE)],
 }
 
 
@@ -58,8 +64,9 @@ def with_scenario_flags(*, without: set[str]) -> Callable[[Command], Command]:
 
 
 def _entry_flag(entry: Parameter) -> Any:
-    option = flag(entry.help, "Scenario" if entry.role is Role.SCENARIO else "Design")
-    takes_words = not entry.numeric or entry.role is Role.WEIGHT
+    panel = "Scenario" if entry.role is Role.SCENARIO else "Design"
+    option = flag(entry.help, _RULE if entry in RULE_ENTRIES else panel)
+    takes_words = not entry.numeric or entry.name in _NUMBER_OR_WORD
     return Annotated[str | None, option] if takes_words else Annotated[float | None, option]
 
 
@@ -84,8 +91,9 @@ def scenario_of(flags: Mapping[str, Any]) -> Scenario:
     from sweep.interface import component_fields, read_source
 
     given = {name: value for name, value in flags.items() if value is not None}
+    document: dict[str, Any]
     document, folder = read_source(given["spec"]) if "spec" in given else ({"design": "single-arm"}, Path())
-    document |= {key: given[key] for key in ("design", "endpoint", "scale", "better") if key in given}
+    document |= {key: given[key] for key in ("design", "endpoint", "scale", "better", "binding") if key in given}
     document |= {"outputs": ["operating"], "engine": "exact", "chunks": {}}
     grid = document.setdefault("grid", {})
     priors = document.setdefault("priors", {})
@@ -94,13 +102,22 @@ def scenario_of(flags: Mapping[str, Any]) -> Scenario:
     for name in _displaced(given):
         grid.pop(name, None)
     grid |= {name: value for name, value in given.items() if name in ENTRIES}
-    if re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", given.get("weight", "")):
-        grid["weight"] = float(given["weight"])
+    grid |= {name: _number_or_word(given[name]) for name in _NUMBER_OR_WORD if name in given}
+    if "looks" in given:
+        fractions = [] if given["looks"] == "none" else re.split(r"[,\s]+", given["looks"].strip())
+        document["looks"] = [_number_or_word(fraction) for fraction in fractions]
     if "informative" in given:
         priors["informative"] = {"file": given["informative"].absolute()}
     if "vague" in given:
         priors["vague"] = dict(zip(component_fields(document, "vague"), given["vague"], strict=True))
     return Scenario(document, folder)
+
+
+def _number_or_word(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text
 
 
 def _displaced(given: Mapping[str, Any]) -> Iterator[str]:
@@ -109,6 +126,10 @@ def _displaced(given: Mapping[str, Any]) -> Iterator[str]:
     for name, entry in ENTRIES.items():
         if entry.replaced_by in given or entry.alternative in given:
             yield name
+    if given.get("cutoff", CALIBRATED) != CALIBRATED:
+        yield from ("calibrated_type1", "calibrated_drift")
+    if given.get("looks") == "none":
+        yield from ("interim_cutoff", "futility_predictive")
     if "allocation" in given:
         yield "n_treated"
     if "n_treated" in given:
@@ -128,7 +149,7 @@ def naming_flags(flags: Mapping[str, Any]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        pattern = r"grid\.(?P<entry>\w+)|^(?P<key>better|design|endpoint|scale)\b"
+        pattern = r"grid\.(?P<entry>\w+)|^(?P<key>better|design|endpoint|scale|looks)\b"
         raise InputError(re.sub(pattern, flagged, str(error))) from None
 
 

@@ -52,16 +52,20 @@ def size(
         require_one(spec, Role.SCENARIO)
     if flags["control_mean"] is not None and "control_mean" in spec.names(Role.TRUTH):
         warnings.append("--control-mean does not size a hybrid, whose controls follow the informative prior.")
+    if spec.other_scales and "scale" not in scenario.document:
+        note(f"The effect is {spec.description.effect}. For a ratio, give --scale {' or '.join(spec.other_scales)}.")
     for message in warnings:
         warn(message)
     targets = spec.targets.overridden(asked(alpha, power, max_type1, drift_range, dropout))
     with quietly() as remarks:
         row, reach = smallest_design(spec.on_points() if sampling is Sampling.point else spec, targets, scanned, max_n)
     shown = {name: value for name, value in row.items() if name not in spec.names(Role.SCENARIO)}
-    shown["cutoff"] = row["cutoff"]
+    shown.setdefault("cutoff", row["cutoff"])
     print_rows([legible(shown, row.get("sd")) if form is Format.table else row], form)
     for remark in filter(None, [reach, spec.description.approximation, *on_missing_values([row])]):
         note(remark)
+    if scanned == "n_treated":
+        note("The usual test keeps this design's treated patients, and finds the controls that it needs.")
     for remark in remarks:
         warn(remark)
 

@@ -61,6 +61,11 @@ class Design:
         if narrowed and best["status"] != "named":
             best = {"status": "narrowed"}
         design = cls(scenario, chosen.single(*SEARCHED), targets, best["status"], best.get("n_stable"))
+        if view.spec.settings.is_calibrated and np.isnan(design.exact.cutoff).any():
+            raise NoDesign(
+                f"No cutoff keeps the type I error of this design ({design}) within calibrated_type1. Raise that or "
+                "the looks' cutoffs, or lower the weight."
+            )
         if claimed not in (None, "ess") and abs(to_number("weight", claimed) - design.weight) > 1e-12:
             raise NotOnGrid(
                 f'weight = {claimed} is not on the grid: the "ess" rule gives {design.weight:g} there.',

@@ -13,6 +13,7 @@ CURVES = {
     "estimation": ["posterior_mean", "bias", "mse", "posterior_weight"],
     "intervals": ["hpd_lower", "hpd_upper", "coverage"],
 }
+_STOPS = ["stop_success", "stop_futility"]
 
 
 def estimation_curves(
@@ -29,6 +30,8 @@ def estimation_curves(
     The keywords choose the scenario, and may name the design; what they leave open is that of the minimal
     design under the targets (see `minimal_designs`). They may also pick values of `theta` and `drift`.
 
+    A rule adds the rates of no-go and of consider, and with looks the expected size.
+
     Stored variables are read, lazily. The others are computed exactly for this one design.
 
     >>> import sweep
@@ -42,19 +45,21 @@ def estimation_curves(
 
 
 def curves_of(design: Design, outputs: tuple[str, ...] = tuple(CURVES)) -> xr.Dataset:
+    """`outputs` may also name "stops", which run over the looks as well."""
     view = design.view
     stored = view.ds
     entries = {}
     if "theta" not in stored.coords:
         entries = {"theta": design.default_theta()}
         warn("The sweep has no theta, so the curves are computed over a range around the border and the target.")
-    result = xr.Dataset(coords=stored.coords, attrs=stored.attrs)
+    result = xr.Dataset(coords=stored.coords, attrs=stored.attrs).drop_vars("look", errors="ignore")
+    by_output = CURVES | {"operating": [*CURVES["operating"], *view.spec.rule_curves], "stops": _STOPS}
     for output in outputs:
-        names = CURVES[output]
+        names = by_output[output]
         source = stored
         if not set(names) <= stored.data_vars.keys() or entries:
             try:
-                source = view.recompute([output], **entries)
+                source = view.recompute(["operating" if output == "stops" else output], **entries)
             except InputError as error:
                 if output != "intervals":
                     raise

@@ -16,7 +16,7 @@ import holoviews as hv
 import xarray as xr
 
 from analysis.design.chosen import SEARCHED, Design
-from analysis.plots import curves, priors, region, sensitivity
+from analysis.plots import curves, priors, region, rules, sensitivity
 from analysis.plots.forest import forest
 from analysis.reading.view import NoDesign, View
 from analysis.search.in_sweep import designs_of
@@ -26,7 +26,9 @@ from sweep.spec.targets import split_targets
 __all__ = [
     "bias",
     "coverage",
+    "decisions",
     "drift",
+    "expected_size",
     "feasible_region",
     "forest",
     "mse",
@@ -35,6 +37,7 @@ __all__ = [
     "rejection_curves",
     "required_size",
     "sampling_priors",
+    "stops",
     "weight_sensitivity",
 ]
 
@@ -56,6 +59,21 @@ def _by_method(ds: xr.Dataset, keywords: dict[str, Any]) -> list[Design]:
 def rejection_curves(ds: xr.Dataset, **at: Any) -> hv.Overlay:
     """The rejection rate against the true effect."""
     return curves.rejection_curves(_by_method(ds, at))
+
+
+def decisions(ds: xr.Dataset, **at: Any) -> hv.Overlay:
+    """The probabilities of go, consider and no-go against the true effect."""
+    return rules.decisions(_design(ds, at))
+
+
+def stops(ds: xr.Dataset, **at: Any) -> hv.Overlay:
+    """The probability of stopping at each look, for success and for futility, against the true effect."""
+    return rules.stops(_design(ds, at))
+
+
+def expected_size(ds: xr.Dataset, **at: Any) -> hv.Overlay:
+    """The expected size of a trial with looks, against the true effect."""
+    return rules.expected_size(_design(ds, at))
 
 
 def posterior_mean(ds: xr.Dataset, **at: Any) -> hv.Overlay:

@@ -24,7 +24,7 @@ def named(design: Design, designs: Sequence[Design]) -> str:
     return f"{design.view.axis('method')[0]}: {design}" if len(designs) > 1 else str(design)
 
 
-def _control_axis(design: Design) -> str | None:
+def control_axis(design: Design) -> str | None:
     """What a hybrid's curves run along beside the effect."""
     return next((name for name in design.view.names(Role.TRUTH) if name != "theta"), None)
 
@@ -47,7 +47,7 @@ def _series(designs: Sequence[Design], y: str, *outputs: str) -> style.Series:
         curves = curves_of(design, outputs)
         if "intervals" in outputs and "coverage" not in curves:
             raise InputError("This design is too large for HPD intervals. Plot its bias or its MSE instead.")
-        axis = _control_axis(design)
+        axis = control_axis(design)
         if axis is None:
             series.append((named(design, designs), pd.DataFrame(columns_of(curves))))
             continue
@@ -62,7 +62,7 @@ def _series(designs: Sequence[Design], y: str, *outputs: str) -> style.Series:
 
 def _figure(designs: Sequence[Design], layers: list[Any], title: str, ylabel: str, **options: Any) -> hv.Overlay:
     first = designs[0]
-    if _control_axis(first):
+    if control_axis(first):
         title += f" ({first})"
     return style.against_effect(first.view, layers, title, ylabel, **options)
 

@@ -75,7 +75,7 @@ def drift(design: Design) -> hv.Layout:
     drifts = spaced(row["drift_min"], row["drift_max"], 161)
     on_border = {"drift": drifts, "theta": np.array([row["threshold"]])}
     at_target = {"drift": drifts, "theta": np.array([design.target_effect])}
-    error = _table("drift", drifts, design.exact.rejection(on_border)["rejection_rate"])
+    error = _table("drift", drifts, design.exact.type1_errors(on_border))
     power = _table("drift", drifts, design.exact.rejection(at_target)["rejection_rate"])
     return _error_and_power(
         design,

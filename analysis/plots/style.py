@@ -20,7 +20,7 @@ PURPLE = "#CC79A7"
 SKY = "#56B4E9"
 GREY = "#666666"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
-_DASHES = ("solid", "dashed", "dashdot", "dotted", "dotdash")
+DASHES = ("solid", "dashed", "dashdot", "dotted", "dotdash")
 WIDTH = 680
 HEIGHT = 360
 
@@ -28,15 +28,16 @@ Series = Sequence[tuple[str, pd.DataFrame]]
 """Labelled tables, one for each line."""
 
 
+def line(table: pd.DataFrame, x: str, y: str, label: str, colour: str, dash: str) -> Any:
+    table = table.sort_values(x)
+    if len(table) == 1:
+        return table.hvplot.scatter(x=x, y=y, label=label, color=colour, size=60)
+    return table.hvplot.line(x=x, y=y, label=label, color=colour, line_dash=dash, line_width=2.5)
+
+
 def lines(series: Series, x: str, y: str) -> list[Any]:
-    layers = []
-    for (label, table), colour, dash in zip(series, cycle(COLOURS), cycle(_DASHES), strict=False):
-        table = table.sort_values(x)
-        if len(table) == 1:
-            layers.append(table.hvplot.scatter(x=x, y=y, label=label, color=colour, size=60))
-        else:
-            layers.append(table.hvplot.line(x=x, y=y, label=label, color=colour, line_dash=dash, line_width=2.5))
-    return layers
+    styled = zip(series, cycle(COLOURS), cycle(DASHES), strict=False)
+    return [line(table, x, y, label, colour, dash) for (label, table), colour, dash in styled]
 
 
 def level(value: float, label: str, span: Sequence[float], dash: str = "dotted") -> Any:

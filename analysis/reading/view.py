@@ -73,6 +73,11 @@ class View:
         """The coordinates in these roles, in the order of the dimensions."""
         return [name for name in self.spec.names(*roles) if name in self.ds.coords]
 
+    @property
+    def coordinates(self) -> list[str]:
+        """Those of the grid, and the looks' numbers."""
+        return [*self.names(*Role), *(["look"] if "look" in self.ds.coords else [])]
+
     def open_names(self, *roles: Role) -> list[str]:
         return [name for name in self.names(*roles) if self.ds[name].size > 1]
 
@@ -113,12 +118,14 @@ class View:
     def at(self, coordinates: Mapping[str, Any], *roles: Role) -> Self:
         """The slice at these values, each one or a list, matched within rounding and never interpolated."""
         ds = self.ds
-        known = self.names(*(roles or Role))
+        known = self.names(*roles) if roles else self.coordinates
         for name, wanted in coordinates.items():
             if name == "weight" and self.spec.has_rule:
                 raise InputError(
                     'weight is set by the "ess" rule in this sweep, so it cannot be selected. Leave it out.'
                 )
+            if name == "cutoff" and self.spec.settings.is_calibrated:
+                raise InputError("cutoff is calibrated in this sweep, so it cannot be selected. Leave it out.")
             if name not in known:
                 raise InputError(f"{name} is not a coordinate that can be chosen here. {suggest(name, known)}")
             several = np.ndim(wanted) > 0
@@ -169,9 +176,8 @@ class View:
 
     def _document(self, outputs: list[str], entries: Mapping[str, Any]) -> dict[str, Any]:
         document = {key: value for key, value in self.spec.document.items() if key not in ("chunks", "draws", "seed")}
-        grid = {"weight": document["grid"]["weight"]} | {
-            name: self.ds[name].values.tolist() for name in self.names(*Role)
-        }
+        grid = {name: document["grid"][name] for name in ("weight", "cutoff")}  # each may be a word, and no coordinate
+        grid |= {name: self.ds[name].values.tolist() for name in self.names(*Role)}
         grid = {name: value for name, value in {**grid, **entries}.items() if value is not None}
         return {**document, "engine": "exact", "outputs": outputs, "grid": grid}
 

@@ -11,7 +11,7 @@ from analysis import verification
 from analysis.design.chosen import SEARCHED, Design
 from analysis.design.curves import curves_of
 from analysis.labels import legible
-from analysis.plots import curves, priors, region, sensitivity
+from analysis.plots import curves, priors, region, rules, sensitivity
 from analysis.plots.forest import forest
 from analysis.reading.tables import row_count, rows_of
 from analysis.reading.view import View
@@ -23,7 +23,7 @@ from sweep.errors import InputError, quietly
 from sweep.evidence.map_prior import MapPrior
 from sweep.files import to_toml
 from sweep.grid import Role
-from sweep.interface import statement
+from sweep.interface import cutoff_in_words, rule_statement, statement
 from sweep.spec.planning import software_versions
 from sweep.spec.targets import Targets
 
@@ -107,6 +107,9 @@ def design_facts(design: Design) -> dict[str, Any]:
         "design": design,
         "trial": view.description,
         "further_sizes": view.spec.further_sizes,
+        "rule": rule_statement(design.exact),
+        "cutoff": cutoff_in_words(design.exact.trial),
+        "is_calibrated": view.spec.settings.is_calibrated,
         "row": legible(row, row.get("sd")),
         "targets": design.targets,
         "cautions": _cautions(view if design.status == "named" else design.scenario, design.targets, [row]),
@@ -126,6 +129,10 @@ def design_plots(design: Design) -> dict[str, Callable[[], Any]]:
         "weight": partial(sensitivity.weight_sensitivity, design),
         "posterior_weight": partial(sensitivity.posterior_weight, design),
     }
+    if design.view.spec.has_no_go:
+        drawn["decisions"] = partial(rules.decisions, design)
+    if design.view.spec.settings.looks:
+        drawn |= {"stops": partial(rules.stops, design), "expected_size": partial(rules.expected_size, design)}
     if "power" not in design.scenario.ds:
         del drawn["region"]
     if "coverage" in curves_of(design, ("intervals",)):

@@ -25,7 +25,7 @@ def smallest_design(spec: Spec, targets: Targets, scanned: str, max_n: int | Non
         warn(caution)
     limit = max_n or scan.usual_limit()
     # As both arms grow the worst rate over drift nears 1 − cutoff, so a large trial has no room under such a cap.
-    is_cap_hopeless = "allocation" in spec.axes and round((targets.max_type1 or 1) + scan.cutoff, 12) <= 1
+    is_cap_hopeless = "allocation" in spec.axes and (targets.max_type1 or 1) <= scan.level
     next_note = time.monotonic() + _NOTE_SECONDS
     for batch in growing_batches(limit, first=16, largest=8192):
         scan.extend(batch.stop)
@@ -56,7 +56,10 @@ class _Scan:
         self.scenario = {name: axes[name] for name in spec.names(Role.SCENARIO)}
         self.other_sizes = {name: axes[name] for name in spec.names(Role.SIZE) if name != scanned}
         self.weight = axes["weight"]
-        self.cutoff = axes["cutoff"].item()
+        self.is_calibrated = spec.settings.is_calibrated
+        self.level = axes["calibrated_type1"].item() if self.is_calibrated else round(1 - axes["cutoff"].item(), 12)
+        """What the frequentist type I error nears as the trial grows."""
+        self.has_cutoff = False
         self.reached = 0
         self.most_power = 0.0
         """Among the designs within the average type I error."""
@@ -85,6 +88,7 @@ class _Scan:
         candidates = self._between(self.reached + 1, last)
         designs = self.criteria.spec.designs(self._every_row(candidates), self.weight)
         rates = designs.operating()
+        self.has_cutoff |= not np.isnan(rates["cutoff"]).all()
         safe_power = np.where(self.criteria.is_safe(rates["type1_error"]), rates["power"], 0)
         self.most_power = max(self.most_power, safe_power.max())
         rated = Rated(designs.weight[None], rates["type1_error"][None], rates["power"][None])
@@ -114,15 +118,19 @@ class _Scan:
         return row
 
     def why_none(self) -> str:
+        if not self.has_cutoff:
+            return "No cutoff keeps the type I error within calibrated_type1. Raise that, or the looks' cutoffs."
+        stricter = "Lower calibrated_type1" if self.is_calibrated else "Raise the cutoff"
         if self.most_power >= self.criteria.targets.power:
+            limit, cap = ("calibrated_type1", "raise the cap") if self.is_calibrated else ("1 − cutoff", "the cap")
             return (
                 "Every one with enough power breaks the cap; "
-                f"as the trial grows, the frequentist rate nears 1 − cutoff = {1 - self.cutoff:.3g}. "
-                "Raise the cutoff or the cap, allow a lower weight, or scan further with --max-n."
+                f"as the trial grows, the frequentist rate nears {limit} = {self.level:.3g}. "
+                f"{stricter} or {cap}, allow a lower weight, or scan further with --max-n."
             )
         if self.most_power > 0:
             return (
                 f"The most power within that type I error is {self.most_power:.3g}. "
                 "Relax a target, or scan further with --max-n."
             )
-        return "No design keeps the type I error that low. Raise the cutoff, or lower the weight."
+        return f"No design keeps the type I error that low. {stricter}, or lower the weight."

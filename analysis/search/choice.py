@@ -31,7 +31,7 @@ def columns(criteria: Criteria) -> list[str]:
     spec = criteria.spec
     description = spec.description
     names = list(dict.fromkeys([*description.size_labels, *spec.names(Role.SIZE)]))
-    names += [*Rated._fields, *description.cost_names]
+    names += [*Rated._fields, *spec.rule_columns, *description.cost_names]
     if description.saw_tooths:
         names.append("n_stable")
     names += ["status", "power_at_target", "n_no_borrowing", *spec.further_sizes]
@@ -42,7 +42,8 @@ def columns(criteria: Criteria) -> list[str]:
 
 def best_weights(criteria: Criteria, candidates: Candidates, rated: Rated) -> Rated:
     """Under a cap, sizes beyond a scenario's answer may be left at NaN unexamined."""
-    if np.isnan(rated.type1_error.sum() + rated.power.sum()):
+    # Where no cutoff can be calibrated the rates are missing, and the design does not work.
+    if np.isnan(rated.type1_error.sum() + rated.power.sum()) and not criteria.spec.settings.is_calibrated:
         raise InputError(
             "type1_error or power has missing values. After .where, pass drop=True; "
             "if its store is unfinished, resume it."
@@ -51,7 +52,7 @@ def best_weights(criteria: Criteria, candidates: Candidates, rated: Rated) -> Ra
     if criteria.targets.max_type1 is not None:
         _apply_cap(criteria, candidates, rated.weight, works)
     power = np.where(works, np.round(rated.power, DIGITS), -1.0)
-    has_most_power = power == power.max(axis=-1, keepdims=True)
+    has_most_power = works & (power >= power.max(axis=-1, keepdims=True) - criteria.equal_power)
     best = np.where(has_most_power, rated.weight, np.inf).argmin(axis=-1, keepdims=True)
     picked = (np.take_along_axis(values, best, axis=-1).squeeze(axis=-1) for values in rated)
     any_works = works.any(axis=-1)
@@ -115,6 +116,7 @@ def describe(criteria: Criteria, grid: Candidates, designs: Designs, is_found: A
     targets = criteria.targets
     result = designs.sizes.by_name()
     result |= {name: values.ravel() for name, values in designs.costs(criteria.guarded).items()}
+    result |= {name: values.ravel() for name, values in designs.of_rule().items()}
     result |= designs.usual_sizes(targets.alpha, targets.power)
     result["power_at_target"] = designs.power_at_target().ravel()
     guide = np.where(is_found, np.fmax(designs.sizes.total, result["n_frequentist"]), np.nan)

@@ -37,6 +37,8 @@ class Criteria:
         self.spec = spec
         self.targets = targets
         self.guarded = spec.guarded_range(targets)
+        self.equal_power = 1e-5 if spec.settings.is_calibrated else 0.0
+        """Powers this close are tied. A calibrated cutoff is a root, whose tolerance must not choose the weight."""
 
     def totals(self, sizes: Axes) -> Array:
         return self.spec.sizes(sizes).total

@@ -150,13 +150,13 @@ class _Blocks:
     def best_weights(self, weight: Array, type1_error: Array, power: Array, block_info: Any) -> Array:
         candidates = self._candidates(block_info)
         *block_shape, weights = power.shape
-        shape = len(candidates.scenarios["cutoff"]), -1, weights
+        shape = len(candidates.scenarios["threshold"]), -1, weights
         rated = Rated(*(np.broadcast_to(values, power.shape).reshape(shape) for values in (weight, type1_error, power)))
         return np.stack(choice.best_weights(self.criteria, candidates, rated), axis=-1).reshape(*block_shape, -1)
 
     def choose(self, best: Array, block_info: Any) -> Array:
         candidates = self._candidates(block_info)
-        by_size = best.reshape(len(candidates.scenarios["cutoff"]), -1, len(Rated._fields))
+        by_size = best.reshape(len(candidates.scenarios["threshold"]), -1, len(Rated._fields))
         chosen = choice.choose(self.criteria, candidates, Rated(*np.moveaxis(by_size, -1, 0)))
         if self.remarking:
             rows = as_rows({**candidates.scenarios, **chosen, "status": _status_words(chosen["status"])})

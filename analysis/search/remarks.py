@@ -11,7 +11,7 @@ from analysis.search.criteria import Criteria
 from sweep.arrays import Array
 from sweep.console import rounded
 from sweep.grid import Role
-from sweep.interface import FEW_EVENTS, NO_ROOM, Designs
+from sweep.interface import FEW_EVENTS, NO_ROOM, Designs, Spec
 
 Row = Mapping[str, Any]
 
@@ -27,13 +27,23 @@ _FULL_BORROWING = (
     'search is driven to full borrowing and a trial that is too small. Set max_type1 (--max-type1), or weight = "ess".'
 )
 
+_TAKES_BACK = (
+    "With one normal estimate, calibrating the cutoff on the border takes back all that borrowing gained: at every "
+    "weight the test is the z-test at calibrated_type1, with the same power."
+)
+
 
 def on_question(criteria: Criteria, *, free_weight: bool) -> list[str]:
     """Warnings about the search itself, before any design is known."""
     spec = criteria.spec
     found = []
-    if spec.description.has_drift and free_weight and criteria.targets.max_type1 is None:
+    is_guarded = criteria.targets.max_type1 is not None or np.all(spec.axes.get("calibrated_drift", 0) > 0)
+    if spec.description.has_drift and free_weight and not is_guarded:
         found.append(_FULL_BORROWING)
+    is_one_estimate = spec.description.has_critical_value and not spec.description.saw_tooths
+    is_one_test = not spec.settings.looks and "relevance_threshold" not in spec.axes
+    if spec.settings.is_calibrated and is_one_estimate and is_one_test and np.any(spec.axes["weight"] > 0):
+        found.append(_TAKES_BACK)
     guarded = criteria.guarded
     if guarded is not None and spec.lacks_harmful_side(guarded):
         is_lower = spec.settings.better == "lower"
@@ -78,8 +88,10 @@ def on_missing_values(rows: Sequence[Row]) -> Iterator[str]:
             yield f"A missing {name} means that {meaning}."
 
 
-def prior_alone(probability: float, cutoff: float) -> str | None:
-    if probability < cutoff:
+def prior_alone(spec: Spec, probability: float, cutoff: float) -> str | None:
+    # A hybrid's default prior for the treated is flat, and one patient overrules whatever it says of the effect.
+    is_flat = spec.description.has_drift and "treatment" not in spec.settings.priors
+    if probability < cutoff or is_flat or "relevance_threshold" in spec.axes:
         return None
     return (
         f"The prior alone gives the alternative a probability of {probability:.4g}, which passes the cutoff of "
@@ -118,6 +130,13 @@ class _Designs:
     @cached_property
     def fewest_events(self) -> Array:
         return self._all.fewest_events()
+
+    @cached_property
+    def has_coinciding_looks(self) -> Array:
+        return self.criteria.spec.has_coinciding_looks(self._all.rows)
+
+    def futility_fault(self, place: int) -> str | None:
+        return self._of([self.rows[place]]).futility_fault()
 
     def worst_in_twice_the_range(self, place: int) -> tuple[float, float]:
         """The rate, and its drift."""
@@ -169,12 +188,15 @@ def _still_rising(designs: _Designs, place: int) -> str | None:
 
 
 def _prior_passes_alone(designs: _Designs, place: int) -> str | None:
-    return prior_alone(designs.prior_probability[place], designs.rows[place]["cutoff"])
+    return prior_alone(designs.criteria.spec, designs.prior_probability[place], designs.rows[place]["cutoff"])
 
 
 def _alpha_and_cutoff(designs: _Designs, place: int) -> str | None:
     row = designs.rows[place]
     alpha = designs.criteria.targets.alpha
+    spec = designs.criteria.spec
+    if spec.settings.is_calibrated or "relevance_threshold" in spec.axes:  # the cutoff is not the test's level
+        return None
     level = 1 - row["cutoff"]
     opening = f"The cutoff of {row['cutoff']:g} is a test at a level of about {level:.3g}, but alpha is {alpha:g}."
     remedy = f"For one level, set the cutoff to {1 - alpha:g}."
@@ -210,6 +232,27 @@ def _rule_at_its_limits(designs: _Designs, place: int) -> str | None:
     return None
 
 
+def _no_controls(designs: _Designs, place: int) -> str | None:
+    row = designs.rows[place]
+    if row.get("n_control") != 0:
+        return None
+    words = (
+        "With no concurrent controls nothing guards against drift: the type I error reaches "
+        f"{row['frequentist_type1_error']:.3g} at a drift of {row['worst_drift']:.3g}."
+    )
+    if designs.criteria.spec.has_rule:
+        words += ' The "ess" rule also adds patients only to raise the weight. Give the weight as a number, such as 1.'
+    return words
+
+
+def _looks_amiss(designs: _Designs, place: int) -> str | None:
+    if not designs.criteria.spec.settings.looks:
+        return None
+    if designs.has_coinciding_looks[place]:
+        return "The design is so small that two of its analyses round to the same size. Use fewer looks."
+    return designs.futility_fault(place)
+
+
 _KINDS: tuple[Callable[[_Designs, int], str | None], ...] = (
     _larger_than_no_borrowing,
     _power_short_at_target,
@@ -218,4 +261,6 @@ _KINDS: tuple[Callable[[_Designs, int], str | None], ...] = (
     _alpha_and_cutoff,
     _few_events,
     _rule_at_its_limits,
+    _no_controls,
+    _looks_amiss,
 )

@@ -28,7 +28,7 @@ def description(name: str, view: View) -> dict[str, Any]:
         "name": name,
         "title": ds.attrs["title"],
         "spec": view.spec.document,
-        "axes": {axis: view.axis(axis).tolist() for axis in view.names(*Role)},
+        "axes": {axis: view.axis(axis).tolist() for axis in view.coordinates},
         "variables": {
             str(key): {"dims": list(variable.dims), **variable.attrs} for key, variable in ds.data_vars.items()
         },

@@ -19,7 +19,7 @@ from analysis.service.answers import read_query
 from sweep.errors import InputError, SweepError, quietly
 from sweep.grid import Role
 
-_PLOTS = ("region", "rejection", "mean", "bias", "drift")
+_PLOTS = ("region", "rejection", "decisions", "stops", "mean", "bias", "drift")
 _BUTTON = ".bk-btn { background: #0072b2 !important; margin-top: 8px; } .bk-btn a { color: white !important; }"
 _TARGETS = {
     "alpha": "Average type I error at most (alpha)",

@@ -9,11 +9,17 @@ from dataclasses import replace
 from importlib import metadata
 from typing import Any
 
+import numpy as np
+
 from sweep.engine.plan import Plan, Step, choose_layout
+from sweep.errors import warn
 from sweep.grid import Role
+from sweep.spec import looks
 from sweep.spec.spec import Spec
 from sweep.trials.calculation import Calculation
+from sweep.trials.deciding.futility import futility_fault
 from sweep.trials.exact import solver_for
+from sweep.trials.trial import Trial
 from sweep.trials.variables import Variable
 from sweep.version import __version__
 
@@ -42,6 +48,8 @@ def _steps(spec: Spec) -> Iterator[Step]:
     groups = dict[tuple[str, Dims], list[Variable]]()
     for variable in variables(spec):
         dims = tuple(name for name, values in spec.axes.items() if values.ndim and name not in variable.ignores)
+        if variable.method == "stops":
+            dims += ("look",)
         groups.setdefault((variable.method, dims), []).append(variable)
     for (method, dims), members in groups.items():
         is_simulated = spec.settings.engine == "simulation" and members[0].simulated
@@ -55,7 +63,9 @@ def _steps(spec: Spec) -> Iterator[Step]:
 
 
 def _exact_costs(spec: Spec, method: str, dims: Dims) -> tuple[tuple[Dims, float], ...]:
-    cost = solver_for(spec.layout).cost(spec.layout, method, spec.axes)
+    is_of_rule = method in ("operating", "rejection") or spec.settings.looks
+    solver = spec.solver if is_of_rule else solver_for(spec.layout)
+    cost = solver.cost(spec.layout, method, spec.axes)
     row_dims = tuple(dim for dim in dims if dim in spec.names(Role.SCENARIO, Role.SIZE))
     return (row_dims, cost.row), (dims, cost.cell)
 
@@ -79,15 +89,31 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _warn_of_futility(spec: Spec) -> None:
+    """In the first scenario's largest trial, at the first weight. Chosen designs are looked at one by one."""
+    if spec.settings.looks and not spec.settings.is_calibrated:
+        rows = {name: np.ravel(spec.axes[name])[:1] for name in spec.names(Role.SCENARIO, Role.WEIGHT)}
+        rows |= {name: np.max(spec.axes[name]).reshape(1) for name in spec.names(Role.SIZE)}
+        if fault := futility_fault(Trial(spec.layout, spec.settings, rows, rows["weight"])):
+            warn(fault)
+
+
 def plan_of(spec: Spec) -> Plan:
+    looks.require_distinct(spec.layout, spec.settings.looks, spec.axes)
+    _warn_of_futility(spec)
     steps = tuple(_steps(spec))
+    axes = dict(spec.axes)
+    if any("look" in step.dims for step in steps):
+        axes["look"] = spec.look_numbers
     document = {key: value for key, value in spec.document.items() if key != "targets"}
-    sizes = {name: len(values) for name, values in spec.axes.items() if any(name in step.dims for step in steps)}
+    sizes = {name: len(values) for name, values in axes.items() if any(name in step.dims for step in steps)}
     coordinates = {
         name: {"long_name": spec.parameter(name).long_name}
         for name in spec.axes
         if not (name == "weight" and spec.has_rule)
     }
+    if "look" in axes:
+        coordinates["look"] = {"long_name": "interim analysis, from 1"}
     # A range and the list of its values are the same spec; the title and the chunks change no number.
     identity = {key: _digest(value) for key, value in document.items() if key not in ("title", "chunks", "grid")}
     if spec.settings.null_centre == "no-difference":  # as in every store that does not say
@@ -96,6 +122,6 @@ def plan_of(spec: Spec) -> Plan:
     attrs = {"title": document["title"], "spec": json.dumps(document), "versions": json.dumps(software_versions())}
     notes = {"prior_source": spec.prior_source, "approximation": spec.description.approximation}
     attrs |= {name: text for name, text in notes.items() if text}
-    layout = choose_layout(steps, sizes, spec.chunks, set(spec.names(Role.TRUTH)))
+    layout = choose_layout(steps, sizes, spec.chunks, {*spec.names(Role.TRUTH), "look"})
     targets = json.dumps(spec.document["targets"]) if "targets" in spec.document else None
-    return Plan(spec.axes, coordinates, steps, layout, attrs, identity, {"targets": targets})
+    return Plan(axes, coordinates, steps, layout, attrs, identity, {"targets": targets})

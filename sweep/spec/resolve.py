@@ -10,18 +10,19 @@ from typing import Any
 from sweep import examples, grid
 from sweep.errors import InputError, quietly, suggest, warn
 from sweep.files import read_toml
-from sweep.spec import schema
+from sweep.spec import looks, schema
 from sweep.spec.axes import Entry, read_entry
 from sweep.spec.prior_schema import COMPONENTS
 from sweep.spec.prior_table import read_priors
 from sweep.spec.spec import Spec
 from sweep.spec.targets import Targets
-from sweep.trials import checks
+from sweep.trials import checks, rule_entries
 from sweep.trials.exact import solver_for
+from sweep.trials.exact.ruled.solver import RuleSolver
 from sweep.trials.kinds import layout_of
 from sweep.trials.layouts.base import Layout
 from sweep.trials.layouts.hybrid import NO_ROOM, Hybrid
-from sweep.trials.settings import NULL, Axes, Settings
+from sweep.trials.settings import NULL, Axes, Settings, is_rule
 from sweep.trials.variables import OUTPUTS
 
 Source = Mapping[str, Any] | str | os.PathLike[str]
@@ -65,11 +66,23 @@ def resolve(source: Source, folder: Path | None = None, *, is_finished: bool = F
     layout = layout_in(written)
     entries = _entries(layout, document.grid, document.priors)
     axes = {name: entry.values() for name, entry in entries.items()}
+    is_calibrated = is_rule(axes["cutoff"])
+    if is_calibrated:
+        del axes["cutoff"]
     outputs = _outputs(document, axes)
     _check_chunks(document, axes)
     priors = read_priors(layout, document.priors, folder or own_folder, axes)
     simulation = {"draws": document.draws, "seed": document.seed} if document.engine == "simulation" else {}
-    settings = Settings(document.better, priors.by_key, tuple(outputs), document.engine, is_finished=is_finished)
+    settings = Settings(
+        document.better,
+        priors.by_key,
+        tuple(outputs),
+        document.engine,
+        looks=looks.read_looks(document.looks),
+        binding=document.binding,
+        is_calibrated=is_calibrated,
+        is_finished=is_finished,
+    )
     null_centre = _null_centre(document, layout, settings, axes)
     settings = replace(settings, null_centre=null_centre or "no-difference", **simulation)  # type: ignore[arg-type]
     _check_together(layout, settings, axes)
@@ -82,6 +95,8 @@ def resolve(source: Source, folder: Path | None = None, *, is_finished: bool = F
     resolved |= {"outputs": outputs, **simulation, "grid": {name: entry.written for name, entry in entries.items()}}
     further = {
         "null_centre": null_centre,
+        "looks": looks.as_written(settings.looks),
+        "binding": settings.binding,
         "priors": priors.by_key,
         "chunks": document.chunks,
         "targets": document.targets,
@@ -119,7 +134,10 @@ def _entries(layout: Layout, given: Mapping[str, Any], priors: Mapping[str, Any]
         replacement = _replacement(parameter, given, priors)
         if replacement and name in given:
             raise InputError(f"grid.{name} is replaced by {replacement}. Give one or the other.")
-        if replacement:
+        is_idle = parameter.needs is not None and given.get(parameter.needs) is None
+        if is_idle and name in given:
+            raise InputError(f"grid.{name} has no meaning without grid.{parameter.needs}. Give both, or neither.")
+        if replacement or is_idle:
             continue
         if value is not None:
             entries[name] = read_entry(parameter, value)
@@ -166,6 +184,9 @@ def _check_together(layout: Layout, settings: Settings, axes: Axes) -> None:
         checks.check_logs(settings, axes, [entry.name for entry in layout.parameters if entry.is_logged])
     layout.check(settings, axes)
     checks.check_cutoff(axes)
+    rule_entries.check(settings, axes)
+    if rule_entries.needs_rule_solver(settings, axes):
+        RuleSolver.check(layout, settings, axes)
     solver_for(layout).check(layout, settings, axes)
 
 

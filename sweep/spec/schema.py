@@ -54,6 +54,8 @@ class Document(Table):
     priors: dict[str, Any] = {}
     chunks: dict[str, Annotated[Whole, Field(ge=1)]] = {}
     null_centre: Annotated[Literal["auto", "border", "no-difference"], Word] | None = None
+    looks: Any = None
+    binding: bool = False
     targets: dict[str, Any] = {}
 
 
@@ -61,6 +63,11 @@ class Range(Table):
     start: Number = Field(description="the first value")
     stop: Number = Field(description="the last value")
     step: Positive = 1.0
+
+
+class Look(Table):
+    at: Number = Field(gt=0, lt=1, description="the fraction of the trial")
+    cutoff: Annotated[Number, Field(gt=0, lt=1)] | None = None
 
 
 class Point(Table):

@@ -8,12 +8,15 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.grid import Parameter, Role
+from sweep.spec import looks
 from sweep.spec.targets import Targets
-from sweep.trials import drift
+from sweep.trials import drift, rule_entries
 from sweep.trials.description import Description, Sizes
 from sweep.trials.designs import Designs
 from sweep.trials.drift import ControlRange
 from sweep.trials.exact import solver_for
+from sweep.trials.exact.base import Solver
+from sweep.trials.exact.ruled.solver import RuleSolver
 from sweep.trials.layouts.base import Layout
 from sweep.trials.settings import ALTERNATIVE, NULL, Axes, Settings, is_rule
 from sweep.trials.variables import Variable
@@ -40,8 +43,40 @@ class Spec:
 
     @property
     def variables(self) -> tuple[Variable, ...]:
-        """All that its kind of trial has, whichever outputs it asks for."""
-        return self.layout.variables
+        """All that its kind of trial has under its rule, whichever outputs it asks for."""
+        return tuple(rule_entries.variables(self.layout.variables, self.description, self.settings, self.axes))
+
+    @property
+    def other_scales(self) -> list[str]:
+        return [scale.name for scale in self.layout.scales_of(self.layout.outcome) if scale != self.layout.scale]
+
+    @property
+    def has_no_go(self) -> bool:
+        return rule_entries.has_no_go(self.settings, self.axes)
+
+    @property
+    def rule_columns(self) -> list[str]:
+        """What `Designs.of_rule` gives."""
+        calibrated = ["cutoff"] if self.settings.is_calibrated else []
+        return [*calibrated, "expected_n_null", "expected_n_target"] if self.settings.looks else calibrated
+
+    @property
+    def rule_curves(self) -> list[str]:
+        """What stands beside the rejection rate."""
+        decisions = ["no_go_rate", "consider_rate"] if self.has_no_go else []
+        return [*decisions, "expected_n"] if self.settings.looks else decisions
+
+    @property
+    def look_numbers(self) -> Array:
+        return np.arange(1, len(self.settings.looks) + 1)
+
+    def has_coinciding_looks(self, rows: Axes) -> Array:
+        return looks.coinciding(self.layout, self.settings.looks, rows)
+
+    @property
+    def solver(self) -> type[Solver]:
+        """Of its rates."""
+        return RuleSolver if rule_entries.needs_rule_solver(self.settings, self.axes) else solver_for(self.layout)
 
     def names(self, *roles: Role) -> list[str]:
         """Its entries in these roles, in the order of the dimensions."""
@@ -58,7 +93,7 @@ class Spec:
     @property
     def size_limit(self) -> int:
         """How far a search for the sample size goes, unless told otherwise."""
-        return solver_for(self.layout).size_limit
+        return self.solver.size_limit
 
     @property
     def further_sizes(self) -> dict[str, str]:

@@ -22,6 +22,9 @@ class ArmData(NamedTuple):
     n: Any
     """How much the value rests on: patients, exposure, or a mean's precision. One number, or one for each trial."""
 
+    def of_trials(self, chosen: Array) -> "ArmData":
+        return ArmData(self.value[chosen], self.n[chosen] if np.size(self.n) > 1 else self.n)
+
 
 class Update(NamedTuple):
     """The posteriors after M data sets."""

@@ -2,8 +2,11 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from sweep.errors import warn
 from sweep.grid import Role
-from sweep.trials.designs import Designs
+from sweep.trials.designs import NO_CUTOFF, Designs
 from sweep.trials.kinds import layout_of
 from sweep.trials.settings import Axes, Results, Settings, product
 from sweep.trials.simulation import Simulation
@@ -25,6 +28,11 @@ class Calculation:
         settings = self.settings
         rows = product({name: cells[name] for name in layout.names(Role.SCENARIO, Role.SIZE) if name in cells})
         along = {name: cells[name] for name in layout.names(Role.TRUTH) if name in cells}
+        if "look" in cells:
+            along["look"] = cells["look"]
         designs = Designs(layout, settings, rows, cells["weight"])
         engine = Simulation(designs, settings.draws, settings.seed) if settings.engine == "simulation" else designs
-        return getattr(engine, self.method)(along)
+        results = getattr(engine, self.method)(along)
+        if settings.is_calibrated and self.method == "operating" and np.isnan(designs.cutoff).any():
+            warn(NO_CUTOFF)
+        return results

@@ -36,7 +36,7 @@ def warn_if_reversed(settings: Settings, name: str, value: Array, threshold: Arr
 
 
 def check_cutoff(axes: Axes) -> None:
-    if (least := axes["cutoff"].min()) < 0.5:
+    if "cutoff" in axes and (least := axes["cutoff"].min()) < 0.5:
         warn(f"cutoff = {least:g} rejects a null that is more likely than not. Did you mean {1 - least:g}?")
 
 
@@ -65,7 +65,16 @@ def check_scale(settings: Settings, axes: Axes, *, levels: tuple[str, ...]) -> N
     """
     least = float(axes["sd"].min())
     most = float(axes["sd"].max())
-    entries = ("threshold", "external_mean", "external_effect", "theta", "target_effect", "drift", "control_mean")
+    entries: tuple[str, ...] = (
+        "threshold",
+        "external_mean",
+        "external_effect",
+        "theta",
+        "target_effect",
+        "drift",
+        "control_mean",
+    )
+    entries += ("relevance_threshold", "futility_threshold")
     locations = [
         (name, f"grid.{name}", end) for name in entries if name in axes for end in (axes[name].min(), axes[name].max())
     ]

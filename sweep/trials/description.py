@@ -3,7 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from sweep.arrays import Array
+
+
+def rounded_up(patients: Array) -> Array:
+    """1.1 × 50 is a hair above 55 in floating point, and must not round up to 56."""
+    return np.ceil(patients * (1 - 1e-14))
 
 
 @dataclass(frozen=True)
@@ -18,6 +25,10 @@ class Sizes:
 
     def by_name(self) -> dict[str, Array]:
         return {**self.arms, self.total_name: self.total}
+
+    def at_fraction(self, fraction: float) -> dict[str, Array]:
+        """The grid entries of a look: each arm, or the events, multiplied and rounded up."""
+        return {name: rounded_up(fraction * size) for name, size in (self.arms or self.by_name()).items()}
 
 
 @dataclass(frozen=True)

@@ -10,28 +10,68 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.trials import drift
+from sweep.trials.calibration import calibrated_cutoffs
+from sweep.trials.deciding.futility import futility_fault
 from sweep.trials.description import Sizes
 from sweep.trials.drift import ControlRange
 from sweep.trials.exact import solver_for
 from sweep.trials.exact.base import Solver
+from sweep.trials.exact.per_weight import PerWeight
+from sweep.trials.exact.ruled.design import Stops
+from sweep.trials.exact.ruled.solver import RuleSolver
 from sweep.trials.layouts.base import Layout
 from sweep.trials.posterior import no_data, posterior
 from sweep.trials.sampling import PointPrior, Truth
 from sweep.trials.settings import ALTERNATIVE, NULL, SIDES, Axes, Results, Settings, by_row
 from sweep.trials.trial import Trial
 
+NO_CUTOFF = (
+    "No cutoff keeps the type I error within calibrated_type1 for some designs, as when early stops for success spend "
+    "it all, or the prior leaves the data no say. Their cutoff and their rates are missing."
+)
+
 
 class Designs:
     def __init__(self, layout: Layout, settings: Settings, rows: Axes, weight: Array) -> None:
-        self.trial = Trial(layout, settings, rows, weight)
+        self._given = Trial(layout, settings, rows, weight)
         self.description = layout.description
-        self.rows = self.trial.rows
-        self._arms = self.trial.arms
+        self.rows = self._given.rows
+        self._arms = self._given.arms
         self._units = self._arms.effect_units
 
     @cached_property
-    def _solver(self) -> Solver:
-        return solver_for(self.trial.layout)(self.trial)
+    def cutoff(self) -> Array:
+        """The final one. It is NaN where it is calibrated and none will do."""
+        if not self._given.settings.is_calibrated:
+            return np.broadcast_to(self.rows["cutoff"][:, None], self.weight.shape)
+        return calibrated_cutoffs(self._given)
+
+    @cached_property
+    def trial(self) -> Trial:
+        """With its calibrated cutoffs. A stand-in takes the place of a missing one, and `marked` hides its results."""
+        if not self._given.settings.is_calibrated:
+            return self._given
+        return self._given.with_cutoff(np.nan_to_num(self.cutoff, nan=0.5))
+
+    @cached_property
+    def _solver(self) -> Solver | PerWeight:
+        """Of rates."""
+        trial = self.trial
+        plain = solver_for(trial.layout)
+        if not trial.rule.is_plain or (trial.calibrated is not None and trial.outcome.is_discrete):
+            return RuleSolver(trial)
+        return plain(trial) if trial.calibrated is None else PerWeight(trial, plain)
+
+    @cached_property
+    def _estimator(self) -> Solver:
+        """Only looks give the rule a part in the estimate."""
+        return RuleSolver(self.trial) if self._given.rule.looks else solver_for(self._given.layout)(self._given)
+
+    def marked(self, results: Results) -> Results:
+        """The results, missing wherever the cutoff is."""
+        if not self._given.settings.is_calibrated or not (is_missing := np.isnan(self.cutoff)).any():
+            return results
+        return {name: np.where(by_row(is_missing, values), np.nan, values) for name, values in results.items()}
 
     @property
     def sizes(self) -> Sizes:
@@ -39,53 +79,94 @@ class Designs:
 
     @property
     def weight(self) -> Array:
-        return self.trial.borrowing.weight
+        return self._given.borrowing.weight
+
+    def totals_by_analysis(self) -> Array:
+        """(analyses, R): the patients in all, or the events."""
+        return np.array([self._given.at_fraction(own.fraction).arms.sizes.total for own in self._given.rule.analyses])
 
     # The variables of a store
 
     def ess(self, along: Axes | None = None) -> Results:
-        return {"prior_ess": self.trial.borrowing.ess(), "weight": self.weight}
+        return {"prior_ess": self._given.borrowing.ess(), "weight": self.weight}
 
     def operating(self, along: Axes | None = None) -> Results:
         priors = {key: self._arms.sampling_prior(key) for key in SIDES}
-        rates = {key: self._rate_at(prior.effect) for key, prior in priors.items() if isinstance(prior, PointPrior)}
-        rates |= self._solver.averages({key: prior for key, prior in priors.items() if key not in rates})
-        return {"type1_error": rates[NULL], "power": rates[ALTERNATIVE], **self._critical_value()}
+        points = {key: prior.effect for key, prior in priors.items() if isinstance(prior, PointPrior)}
+        rates = {key: self._rate_at(effect, type1_error=key == NULL) for key, effect in points.items()}
+        rates |= self._solver.averages({key: prior for key, prior in priors.items() if key not in points})
+        results = {"type1_error": rates[NULL], "power": rates[ALTERNATIVE], "cutoff": self.cutoff}
+        return self.marked(results | self._critical_value())
 
     def rejection(self, along: Axes) -> Results:
         truth = self._arms.truth(along)
-        return {"rejection_rate": self._solver.rates(Truth(truth.control[:, None], truth.effect[:, None]))}
+        if self._given.rule.is_plain:
+            rate = self._solver.rates(Truth(truth.control[:, None], truth.effect[:, None]))
+            return self.marked({"rejection_rate": rate})
+        stops = RuleSolver(self.trial).stops(truth)
+        go = np.minimum(stops.go.sum(axis=0), 1.0)
+        no_go = np.minimum(stops.no_go.sum(axis=0), 1 - go)
+        if not self._given.rule.can_consider:  # rather than the error of quadrature
+            no_go = 1 - go
+        rates = {"rejection_rate": go, "no_go_rate": no_go, "consider_rate": 1 - go - no_go}
+        return self.marked(rates | {"expected_n": self._expected_total(stops)})
+
+    def stops(self, along: Axes) -> Results:
+        """(R, W, P, looks), at the looks that `along` numbers from 1."""
+        stops = RuleSolver(self.trial).stops(self._arms.truth(along))
+        go, no_go = (np.moveaxis(chances[along["look"] - 1], 0, -1) for chances in stops)
+        return self.marked({"stop_success": go, "stop_futility": no_go})
+
+    def type1_errors(self, along: Axes) -> Array:
+        """The rejection rate, ignoring any stop for futility that does not bind."""
+        truth = self._arms.truth(along)
+        rate = self._solver.type1_rates(Truth(truth.control[:, None], truth.effect[:, None]))
+        return self.marked({"rate": rate})["rate"]
+
+    def _expected_total(self, stops: Stops) -> Array:
+        totals = self.totals_by_analysis()[..., None, None]
+        saved = (totals[-1] - totals) * (stops.go + stops.no_go)
+        return totals[-1] - saved.sum(axis=0)
 
     def estimation(self, along: Axes) -> Results:
-        moments = self._solver.moments(self._arms.truth(along))
+        moments = self._estimator.moments(self._arms.truth(along))
         unit = by_row(self._units.unit, moments.bias)
         bias = self._units.sign * unit * moments.bias
-        return {
+        results = {
             "posterior_mean": moved(along["theta"], bias, is_logged=self._units.is_logged),
             "bias": bias,
             "mse": unit**2 * moments.mse,
             "posterior_weight": moments.posterior_weight,
         }
+        return self.marked(results) if self._given.rule.looks else results
 
     def intervals(self, along: Axes) -> Results:
-        hull = self._solver.expected_hulls(self._arms.truth(along))
+        hull = self._estimator.expected_hulls(self._arms.truth(along))
         lower, upper = (hull.lower, hull.upper) if self._units.sign > 0 else (hull.upper, hull.lower)
-        return {
-            "hpd_lower": self._units.natural(lower),
-            "hpd_upper": self._units.natural(upper),
-            "coverage": hull.coverage,
-        }
+        ends = {"hpd_lower": self._units.natural(lower), "hpd_upper": self._units.natural(upper)}
+        results = ends | {"coverage": hull.coverage}
+        return self.marked(results) if self._given.rule.looks else results
 
     # What stands beside a chosen design
 
     def frequentist_error(self, guarded: ControlRange | None, *, doubled: bool = False) -> Results:
         """The rejection rate on the null's border; for a hybrid, at its worst over a range, or over twice that."""
         if self.description.has_drift:
-            return drift.worst_over_drift(self._solver, guarded, doubled=doubled)
-        return {"frequentist_type1_error": self._rate_at(self._arms.threshold)}
+            rates = None if isinstance(self._solver, RuleSolver) else self._solver.rates
+            return self.marked(drift.worst_over_drift(self.trial, rates, guarded, doubled=doubled))
+        return self.marked({"frequentist_type1_error": self._rate_at(self._arms.threshold, type1_error=True)})
 
     def costs(self, guarded: ControlRange | None) -> Results:
-        return {**self.frequentist_error(guarded), **self._critical_value(), "prior_ess": self.trial.borrowing.ess()}
+        return {**self.frequentist_error(guarded), **self._critical_value(), "prior_ess": self._given.borrowing.ess()}
+
+    def of_rule(self) -> Results:
+        """What the rule adds beside a design: its calibrated cutoff, and its expected size with no drift."""
+        results = {"cutoff": self.cutoff} if self._given.settings.is_calibrated else {}
+        if self._given.rule.looks:
+            effects = np.column_stack([self._arms.threshold, self._arms.target])
+            stops = RuleSolver(self.trial).stops(self._arms.without_drift(effects))
+            results["expected_n_null"], results["expected_n_target"] = np.moveaxis(self._expected_total(stops), -1, 0)
+        return self.marked(results)
 
     def usual_sizes(self, alpha: float, power: float) -> Results:
         sizes = self._arms.usual_sizes(alpha, power).by_name()
@@ -107,27 +188,32 @@ class Designs:
         return self._arms.target >= self._arms.threshold
 
     def power_at_target(self) -> Array:
-        return self._rate_at(self._arms.target)
+        return self.marked({"rate": self._rate_at(self._arms.target, type1_error=False)})["rate"]
+
+    def futility_fault(self) -> str | None:
+        """Of one design at one weight: that its futility rule can never stop it, or always does."""
+        return futility_fault(self.trial)
 
     def prior_probability(self) -> Array:
         """That the analysis prior alone gives the alternative."""
         probabilities = []
-        for design in self.trial.each_row():
+        for design in self._given.each_row():
             evidence = posterior(design, no_data(design)).evidence(design.arms.threshold.item())
             probabilities.append(evidence.probability.mixed(design.borrowing.weight))
         return np.concatenate(probabilities)
 
     def fewest_events(self) -> Array:
         """The fewest that an arm expects, on the border or at the target; infinite if nothing rests on them."""
-        fewest = np.full(self.trial.count, np.inf)
+        fewest = np.full(self._given.count, np.inf)
         for effect in (self._arms.threshold, self._arms.target):
             for events in self._arms.expected_events(self._arms.without_drift(effect)):
                 fewest = np.minimum(fewest, np.where(events > 0, events, np.inf))  # an empty arm approximates nothing
         return fewest
 
-    def _rate_at(self, effect: Array) -> Array:
+    def _rate_at(self, effect: Array, *, type1_error: bool) -> Array:
         """At one effect (R,) in standard units, with no drift."""
-        return self._solver.rates(self._arms.without_drift(effect[:, None, None])).squeeze(axis=-1)
+        rates = self._solver.type1_rates if type1_error else self._solver.rates
+        return rates(self._arms.without_drift(effect[:, None, None])).squeeze(axis=-1)
 
     def _critical_value(self) -> Results:
         return {"critical_value": self._solver.critical_value()} if self.description.has_critical_value else {}

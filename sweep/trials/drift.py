@@ -1,5 +1,6 @@
 """A hybrid trial's type I error at its worst, over a range of true control values."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,14 +8,19 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.stats.discrete.law import CountLaw
-from sweep.stats.numerics.maximum import maximise
+from sweep.stats.numerics.maximum import Maximum, maximise
 from sweep.trials import checks
-from sweep.trials.exact.base import Solver
-from sweep.trials.layouts.base import Layout
+from sweep.trials.exact.ruled.design import RuledDesign
+from sweep.trials.exact.ruled.solver import in_batches
+from sweep.trials.layouts.base import Arms, Layout
 from sweep.trials.layouts.hybrid_arms import HybridArms, drifted
 from sweep.trials.outcomes.base import Arm
 from sweep.trials.sampling import Truth
-from sweep.trials.settings import Axes, Results, Settings
+from sweep.trials.settings import Axes, Results, Settings, by_row
+from sweep.trials.trial import Trial
+
+Rates = Callable[[Truth], Array]
+"""Type I errors (R, W, P), at truths (R, W, P) or (R, 1, P)."""
 
 
 class ControlRange(NamedTuple):
@@ -59,31 +65,27 @@ def lacks_harmful_side(layout: Layout, settings: Settings, axes: Axes, guarded: 
     return bool((settings.sign * (best - layout.outcome.informative_mean(settings, checks.corners(axes))) >= 0).any())
 
 
-def worst_over_drift(solver: Solver, guarded: ControlRange | None, *, doubled: bool = False) -> Results:
-    """The worst rejection rate on the null's border (R, W), where it is, and the range that was searched."""
-    arms = solver.arms
+def worst_over_drift(
+    trial: Trial, rates: Rates | None, guarded: ControlRange | None, *, doubled: bool = False
+) -> Results:
+    """The worst type I error on the null's border (R, W), where it is, and the range that was searched.
+
+    Without `rates`, they are those of the trial's whole rule.
+    """
+    arms = trial.arms
     assert isinstance(arms, HybridArms)
-    border = solver.criterion.threshold
     wanted_low, wanted_high = _standard_range(arms, guarded)
     if doubled:
         reach = np.maximum(np.abs(wanted_low - arms.centre), np.abs(wanted_high - arms.centre))
         wanted_low = wanted_low - reach
         wanted_high = wanted_high + reach
-    lowest, highest = arms.law.possible_controls(border)
-    if guarded is not None and ((highest < wanted_low - 1e-9) | (lowest > wanted_high + 1e-9)).any():
+    low, high = possible_part(arms, wanted_low, wanted_high)
+    if guarded is not None and ((high < wanted_low - 1e-9) | (low > wanted_high + 1e-9)).any():
         raise InputError(
             f"drift_range = {guarded.low, guarded.high} holds no drift at which both true rates are possible at the "
             "null's border. Give differences of rates, such as -0.2 and 0.2."
         )
-    low = np.clip(wanted_low, lowest, highest)
-    high = np.clip(wanted_high, lowest, highest)
-
-    def rate(control: Array) -> Array:
-        return solver.rates(Truth(control, np.broadcast_to(border[:, None, None], control.shape)))
-
-    # The rate is smooth on the scale of one standard error of all patients together.
-    steps = 2 * (high - low) / _pooled_error(arms)
-    worst = maximise(rate, low, high, int(steps.max()) + 8)
+    worst = _worst_under_rule(trial, low, high) if rates is None else worst_between(arms, rates, low, high)
     ends = np.sort([_as_drift(arms, low[:, None]), _as_drift(arms, high[:, None])], axis=0)
     least_drift, most_drift = np.round(ends, 9) if arms.outcome.is_logged else ends  # a ratio comes back as typed
     return {
@@ -92,6 +94,48 @@ def worst_over_drift(solver: Solver, guarded: ControlRange | None, *, doubled: b
         "drift_min": np.broadcast_to(least_drift, worst.value.shape),
         "drift_max": np.broadcast_to(most_drift, worst.value.shape),
     }
+
+
+def possible_part(arms: HybridArms, low: Array, high: Array) -> tuple[Array, Array]:
+    """Of a range of true control values (R,): that in which the treated value on the border is possible too."""
+    lowest, highest = arms.law.possible_controls(arms.threshold)
+    return np.clip(low, lowest, highest), np.clip(high, lowest, highest)
+
+
+def on_border(arms: Arms, control: Array) -> Truth:
+    return Truth(control, np.broadcast_to(by_row(arms.threshold, control), control.shape))
+
+
+def worst_between(arms: Arms, rates: Rates, low: Array, high: Array) -> Maximum:
+    """Each (R, W), between true control values (R,)."""
+    if (low == high).all():
+        rate = rates(on_border(arms, low[:, None, None])).squeeze(axis=-1)
+        return Maximum(np.broadcast_to(low[:, None], rate.shape), rate)
+    assert isinstance(arms, HybridArms)
+    # The rate is smooth on the scale of one standard error of all patients together.
+    steps = 2 * (high - low) / _pooled_error(arms)
+    return maximise(lambda control: rates(on_border(arms, control)), low, high, int(steps.max()) + 8)
+
+
+def rates_of(design: RuledDesign, low: Array, high: Array) -> Rates:
+    """One design's type I error under its whole rule, for true control values between these."""
+    curve = design.type1_curve(on_border(design.trial.arms, np.concatenate([low, high])))
+
+    def rates(truth: Truth) -> Array:
+        _, own_weights, truths = truth.control.shape
+        controls, which = np.unique(truth.control, return_inverse=True)
+        at_controls = np.clip(curve(on_border(design.trial.arms, controls)), 0.0, 1.0)
+        return np.take_along_axis(at_controls, which.reshape(own_weights, truths), axis=1)[None]
+
+    return rates
+
+
+def _worst_under_rule(trial: Trial, low: Array, high: Array) -> Maximum:
+    worst = Maximum(np.empty(trial.borrowing.weight.shape), np.empty(trial.borrowing.weight.shape))
+    for r, some, design in in_batches(trial):
+        ends = low[r : r + 1], high[r : r + 1]
+        worst.place[r, some], worst.value[r, some] = worst_between(design.trial.arms, rates_of(design, *ends), *ends)
+    return worst
 
 
 def _standard_range(arms: HybridArms, guarded: ControlRange | None) -> tuple[Array, Array]:

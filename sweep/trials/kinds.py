@@ -23,6 +23,9 @@ def layout_of(design: str, endpoint: str, scale: str | None = None) -> Layout:
     scales = {known.name: known for known in layout.scales_of(outcome)}
     if scale is not None and scale not in scales:
         remedy = suggest(scale, scales) if len(scales) > 1 else "Leave it out."
+        fitting = [own.outcome.name for own in every_layout() if (own.design, own.scale.name) == (design, scale)]
+        if fitting:
+            remedy += f" That scale is for the endpoint {' or '.join(fitting)}."
         raise InputError(f'scale = "{scale}" is not a scale of a {endpoint} {design} design. {remedy}')
     return layout(outcome, scales[scale or next(iter(scales))])
 

@@ -14,7 +14,7 @@ from sweep.stats.law import ArmData, Update
 from sweep.stats.mixtures import Mixture, take, take_rows
 from sweep.stats.normal.hybrid_boundary import HybridDesigns
 from sweep.stats.normal.intervals import difference
-from sweep.stats.robust import ByPart, normalised, parts, posterior_weight
+from sweep.stats.robust import ByPart, bayes_factor, normalised, parts, posterior_weight
 from sweep.trials.layouts.base import Data
 from sweep.trials.layouts.hybrid_arms import HybridArms, empty_arm
 from sweep.trials.trial import Trial
@@ -28,6 +28,11 @@ class Evidence(NamedTuple):
     probability: ByPart
     """That the effect is below the threshold."""
     mean: ByPart
+
+    def shares(self, weights: Array) -> Array:
+        """The informative part's posterior weight (W, M), at W prior weights."""
+        odds = weights.reshape(-1, 1) * bayes_factor(self.log_factor)
+        return odds / (odds + (1 - weights.reshape(-1, 1)))
 
     def probability_at(self, weight: float) -> Array:
         return self.probability.mixed(posterior_weight(weight, self.log_factor))

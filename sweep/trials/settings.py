@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,13 @@ SIDES = {NULL: 1, ALTERNATIVE: -1}
 """In standard units, a hypothesis is side × (effect − threshold) ≥ 0."""
 
 
+class Look(NamedTuple):
+    at: float
+    """The fraction of each arm, or of the events."""
+    cutoff: float | None = None
+    """Its own cutoff for success."""
+
+
 @dataclass(frozen=True)
 class Settings:
     """The part of a spec that is the same all over the grid."""
@@ -34,6 +41,10 @@ class Settings:
     null_centre: str = "no-difference"
     """Where a hybrid's default null sampling prior is centred: "no-difference", "border", or "auto" for the border
     wherever no difference lies in the alternative."""
+    looks: tuple[Look, ...] = ()
+    binding: bool = False
+    is_calibrated: bool = False
+    """Whether the cutoff is found for each design. It is then no axis."""
     is_finished: bool = False
     """Whether the trial is only to be analysed, so that it needs no sampling priors."""
 

@@ -1,12 +1,15 @@
 """The paper's procedure: draw the truth, draw the data, compute the posterior, count.
 
-It uses no critical value and none of the exact engine's quadrature over data, so it can catch their errors.
+Except within a predictive probability it uses no critical value, and none of the exact engine's quadrature over data,
+so it can catch their errors.
+
 A cell's random numbers depend on the seed and on the cell's own grid values, less the weight: not on chunks,
 workers or order, and all weights share their draws.
 """
 
 import hashlib
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -15,16 +18,19 @@ from sweep.arrays import Array
 from sweep.stats.mixtures import take
 from sweep.stats.robust import ByPart, bayes_factor
 from sweep.stats.tally import Tally, tally
+from sweep.trials.deciding.decisions import Decision
 from sweep.trials.designs import Designs, moved
 from sweep.trials.layouts.base import Data
 from sweep.trials.posterior import posterior
 from sweep.trials.sampling import PointPrior, Truth
 from sweep.trials.settings import ALTERNATIVE, NULL, Axes, Results, by_row
+from sweep.trials.simulated_rule import Course, run_trials
 from sweep.trials.trial import Trial
+from sweep.trials.units import Units
 
 _BATCH = 100_000
 DrawTruth = Callable[[int, np.random.Generator], Truth]
-Batches = Iterator[tuple[Truth, Data]]
+Batches = Iterator[tuple[Truth, Course]]
 
 
 class _HullTally(NamedTuple):
@@ -37,38 +43,71 @@ class _HullTally(NamedTuple):
     covers: Array
 
 
-Sums = TypeVar("Sums", Tally, _HullTally)
+class _DecisionTally(NamedTuple):
+    """Sums (W,) over trials. `saved` is how far short of the final size a trial ends."""
+
+    go: Array
+    no_go: Array
+    saved: Array
+    saved_square: Array
+
+
+Sums = TypeVar("Sums", Tally, _HullTally, _DecisionTally, Decision)
 
 
 class Simulation:
-    """It has the methods that variables name, like the designs that it is given. Each adds `<variable>_se`."""
+    """It has the methods that variables name, like the designs that it is given. Each adds `<variable>_se`.
+
+    A calibrated cutoff is the exact one.
+    """
 
     def __init__(self, designs: Designs, draws: int, seed: int) -> None:
         self.ess = designs.ess
-        self._designs = designs.trial.each_row()
-        self._units = designs.trial.arms.effect_units
+        self._exact = designs
         self._draws = draws
         self._seed = seed
 
+    @cached_property
+    def _designs(self) -> list[Trial]:
+        return self._exact.trial.each_row()
+
+    @property
+    def _units(self) -> Units:
+        return self._exact.trial.arms.effect_units
+
     def operating(self, along: Axes | None = None) -> Results:
-        results = Results()
+        results = {"cutoff": self._exact.cutoff}
         for name, key in (("type1_error", NULL), ("power", ALTERNATIVE)):
             rates = [
-                self._decisions(design, self._batches(design, key, _sampled(design, key))).reached
+                self._decisions(design, self._batches(design, key, _sampled(design, key), type1_error=key == NULL)).go
                 for design in self._designs
             ]
             results |= self._proportion(name, np.array(rates))
-        return results
+        return self._exact.marked(results)
 
     def rejection(self, along: Axes) -> Results:
-        return self._proportion("rejection_rate", self._along(along, self._decisions).reached)
+        decisions = self._along(along, self._decisions)
+        results = self._proportion("rejection_rate", decisions.go) | self._proportion("no_go_rate", decisions.no_go)
+        results |= self._proportion("consider_rate", np.maximum(1 - decisions.go - decisions.no_go, 0.0))
+        results["expected_n"] = by_row(self._exact.sizes.total, decisions.saved) - decisions.saved
+        results["expected_n_se"] = self._standard_error(decisions.saved, decisions.saved_square)
+        return self._exact.marked(results)
+
+    def type1_errors(self, along: Axes) -> Results:
+        """The rejection rate, ignoring any stop for futility that does not bind."""
+        return self._proportion("rejection_rate", self._along(along, self._decisions, type1_error=True).go)
+
+    def stops(self, along: Axes) -> Results:
+        stops = self._along(along, self._stops)
+        go, no_go = (rates[..., along["look"] - 1] for rates in stops)
+        return self._exact.marked(self._proportion("stop_success", go) | self._proportion("stop_futility", no_go))
 
     def estimation(self, along: Axes) -> Results:
         errors = self._along(along, self._errors)
         unit = by_row(self._units.unit, errors.value)
         bias = self._units.sign * unit * errors.value
         bias_se = unit * self._standard_error(errors.value, errors.square)
-        return {
+        results = {
             **self._location("posterior_mean", along, bias, bias_se),
             "bias": bias,
             "bias_se": bias_se,
@@ -77,6 +116,7 @@ class Simulation:
             "posterior_weight": errors.share,
             "posterior_weight_se": self._standard_error(errors.share, errors.share_square),
         }
+        return self._where_rule_matters(results)
 
     def intervals(self, along: Axes) -> Results:
         hulls = self._along(along, self._hulls)
@@ -88,57 +128,81 @@ class Simulation:
             results |= self._location(
                 name, along, self._units.sign * unit * mean, unit * self._standard_error(mean, square)
             )
-        return results
+        return self._where_rule_matters(results)
 
     # Drawing
 
-    def _batches(self, design: Trial, purpose: object, draw_truth: DrawTruth) -> Batches:
+    def _batches(self, design: Trial, purpose: object, draw_truth: DrawTruth, *, type1_error: bool = False) -> Batches:
         rng = generator(design, purpose, self._seed)
-        for done in range(0, self._draws, _BATCH):
-            truth = draw_truth(min(_BATCH, self._draws - done), rng)
-            yield truth, design.arms.draw(truth, rng)
+        # A whole rule's decisions are held for every weight, so it takes fewer trials at a time.
+        size = _BATCH if _is_plain(design) else _BATCH // 5
+        for done in range(0, self._draws, size):
+            truth = draw_truth(min(size, self._draws - done), rng)
+            if _is_plain(design):
+                yield truth, Course([design.arms.draw(truth, rng)], [])
+            else:
+                yield truth, run_trials(design, truth, rng, type1_error=type1_error)
 
-    def _along(self, along: Axes, summarise: Callable[[Trial, Batches], Sums]) -> Sums:
-        """The means of the trials at each truth, each (R, W, P)."""
+    def _along(self, along: Axes, summarise: Callable[[Trial, Batches], Sums], *, type1_error: bool = False) -> Sums:
+        """The means of the trials at each truth, each (R, W, P, ...)."""
         controls = along.get("drift", along.get("control_mean", np.zeros(1)))
         purposes = [(float(control), float(theta)) for control in controls for theta in along["theta"]]
         rows = []
         for design in self._designs:
             truths = take(design.arms.truth(along), 0)
-            batches = (self._batches(design, purpose, _fixed(take(truths, p))) for p, purpose in enumerate(purposes))
+            batches = (
+                self._batches(design, purpose, _fixed(take(truths, p)), type1_error=type1_error)
+                for p, purpose in enumerate(purposes)
+            )
             rows.append([summarise(design, each) for each in batches])
-        by_field: Array = np.array(rows).transpose(2, 0, 3, 1)  # from rows, truths, fields and weights
+        by_field: Array = np.moveaxis(np.array(rows), (2, 3), (0, 2))  # from rows, truths, fields and weights
         return type(rows[0][0])(*by_field)
 
     # Counting
 
-    def _decisions(self, design: Trial, batches: Batches) -> Tally:
-        return self._tally(design, batches, of_errors=False)
-
-    def _errors(self, design: Trial, batches: Batches) -> Tally:
-        return self._tally(design, batches, of_errors=True)
-
-    def _tally(self, design: Trial, batches: Batches, *, of_errors: bool) -> Tally:
-        """Means (W,), of the posterior probability or of the posterior mean's error."""
+    def _decisions(self, design: Trial, batches: Batches) -> _DecisionTally:
         (weights,) = design.borrowing.weight
         success = design.rule.success
+        totals = [design.at_fraction(own.fraction).arms.sizes.total.item() for own in design.rule.analyses]
+        sums = np.zeros((len(_DecisionTally._fields), len(weights)))
+        for truth, course in batches:
+            if _is_plain(design):
+                evidence = posterior(design, course.results[-1]).evidence(success.threshold.item())
+                factor = bayes_factor(evidence.log_factor)
+                go = tally(factor, evidence.probability, weights, success.least_probability.item()).reached
+                sums += _DecisionTally(go, len(truth.effect) - go, np.zeros_like(go), np.zeros_like(go))
+                continue
+            for total, decision, ends in zip(totals, course.decisions, course.ends(), strict=True):
+                saved = totals[-1] - total
+                ended = ends.sum(axis=1)
+                sums += _DecisionTally(
+                    decision.go.sum(axis=1), decision.no_go.sum(axis=1), saved * ended, saved**2 * ended
+                )
+        return _DecisionTally(*(sums / self._draws))
+
+    def _stops(self, design: Trial, batches: Batches) -> Decision:
+        """Means (W, analyses)."""
+        counts = np.sum([np.sum(course.decisions, axis=-1) for _, course in batches], axis=0)
+        return Decision(*np.moveaxis(counts / self._draws, 0, -1))
+
+    def _errors(self, design: Trial, batches: Batches) -> Tally:
+        """Means (W,), of the posterior mean's error and of the posterior weight, where the trial ends."""
+        (weights,) = design.borrowing.weight
         sums = np.zeros((len(Tally._fields), len(weights)))
-        for truth, data in batches:
-            evidence = posterior(design, data).evidence(success.threshold.item())
-            values = evidence.probability
-            if of_errors:
-                values = ByPart(evidence.mean.informative - truth.effect, evidence.mean.vague - truth.effect)
-            sums += tally(bayes_factor(evidence.log_factor), values, weights, success.least_probability.item())
+        for some_weights, data, effect in _where_trials_end(design, batches):
+            evidence = posterior(design, data).evidence(design.rule.success.threshold.item())
+            errors = ByPart(evidence.mean.informative - effect, evidence.mean.vague - effect)
+            sums[:, some_weights] += tally(bayes_factor(evidence.log_factor), errors, weights[some_weights], 0.0)
         return Tally(*(sums / self._draws))
 
     def _hulls(self, design: Trial, batches: Batches) -> _HullTally:
         (weights,) = design.borrowing.weight
         sums = np.zeros((len(_HullTally._fields), len(weights)))
-        for truth, data in batches:
-            for i, weight in enumerate(weights):
-                hull = posterior(design, data).hull(weight)
-                lower = hull.lower - truth.effect
-                upper = hull.upper - truth.effect
+        for some_weights, data, effect in _where_trials_end(design, batches):
+            for i in range(len(weights))[some_weights]:
+                hull = posterior(design, data).hull(weights[i])
+                lower = hull.lower - effect
+                upper = hull.upper - effect
                 each_trial = _HullTally(lower, lower**2, upper, upper**2, (lower <= 0) & (upper >= 0))
                 sums[:, i] += np.sum(each_trial, axis=1)
         return _HullTally(*(sums / self._draws))
@@ -148,6 +212,9 @@ class Simulation:
     def _standard_error(self, mean: Array, mean_square: Array) -> Array:
         return np.sqrt(np.maximum(mean_square - mean**2, 0.0) / self._draws)
 
+    def _where_rule_matters(self, results: Results) -> Results:
+        return self._exact.marked(results) if self._exact.trial.rule.looks else results
+
     def _proportion(self, name: str, rate: Array) -> Results:
         return {name: rate, f"{name}_se": self._standard_error(rate, rate)}
 
@@ -155,6 +222,22 @@ class Simulation:
         """A value that lies this far from the true effect, on the scale of the analysis."""
         value = moved(along["theta"], offset, is_logged=self._units.is_logged)
         return {name: value, f"{name}_se": value * error if self._units.is_logged else error}
+
+
+def _is_plain(design: Trial) -> bool:
+    return design.rule.is_plain and design.calibrated is None
+
+
+def _where_trials_end(design: Trial, batches: Batches) -> Iterator[tuple[slice, Data, Array]]:
+    """Some weights, the data of trials that end with them under those weights, and their true effects."""
+    for truth, course in batches:
+        if not design.rule.looks:
+            yield slice(None), course.results[-1], truth.effect
+            continue
+        for data, ends in zip(course.results, course.ends(), strict=True):
+            for i, ends_here in enumerate(ends):
+                if ends_here.any():
+                    yield slice(i, i + 1), tuple(arm.of_trials(ends_here) for arm in data), truth.effect[ends_here]
 
 
 def generator(design: Trial, purpose: object, seed: int) -> np.random.Generator:

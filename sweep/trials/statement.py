@@ -8,9 +8,10 @@ import numpy as np
 from sweep.arrays import Array
 from sweep.console import located, rounded
 from sweep.stats.mixtures import Mixture
-from sweep.trials.boundary_table import BoundaryTable, boundary_table
+from sweep.trials.boundary_table import BoundaryTable, boundary_table, caveat
 from sweep.trials.designs import Designs
 from sweep.trials.layouts.hybrid_arms import HybridArms
+from sweep.trials.rule_statement import calibration_in_words
 from sweep.trials.sampling import EffectPrior, PointPrior
 from sweep.trials.settings import SIDES, Components
 from sweep.trials.trial import Trial
@@ -35,8 +36,9 @@ class Statement:
     """The result on which the decision is stated."""
     direction: str
     """The side of a boundary on which the trial rejects."""
+    calibration: str
     boundary: BoundaryTable | None
-    """None where one critical value says it all."""
+    """None where one critical value says it all, or where the rule has a statement of its own."""
     can_reject: bool
     boundary_caveat: str
     evidence: str
@@ -58,31 +60,26 @@ def statement(designs: Designs) -> Statement:
     is_lower = trial.settings.sign > 0
     null_sign, alternative_sign = ("≥", "<") if is_lower else ("≤", ">")
     is_one_normal = description.has_critical_value and not description.saw_tooths
-    boundary = None if description.has_critical_value else boundary_table(trial)
+    boundary = (
+        boundary_table(trial, trial.rule.final) if trial.rule.is_plain and not description.has_critical_value else None
+    )
     return Statement(
         null=f"{description.symbol} {null_sign} {values['threshold']}",
         alternative=f"{description.symbol} {alternative_sign} {values['threshold']}",
         assumption=trial.layout.assumption(values),
         observation=trial.layout.observation,
         direction="at most" if is_lower else "at least",
+        calibration=calibration_in_words(trial),
         boundary=boundary,
-        boundary_caveat=_boundary_caveat(trial, boundary),
+        boundary_caveat=caveat(trial, boundary is not None and boundary.has_gaps),
         on_drift=trial.layout.on_drift,
         can_reject=not description.saw_tooths or bool(designs.power_at_target().item() > 0),
         evidence=_evidence(trial, values),
         prior_scale=" Its components are on the log scale." if trial.arms.units.is_logged else "",
         analysis_priors=_analysis_priors(trial),
         sampling_priors={key: _sampling_prior(trial, key) for key in SIDES},
-        equals_z_test=is_one_normal and not trial.layout.variance_follows_truth,
+        equals_z_test=is_one_normal and not trial.rule.looks and not trial.layout.variance_follows_truth,
     )
-
-
-def _boundary_caveat(trial: Trial, boundary: BoundaryTable | None) -> str:
-    if boundary is not None and boundary.has_gaps:
-        return "A few tables beyond these values fail, because Wald's standard error is large near an empty cell."
-    if trial.layout.variance_follows_truth:
-        return "This takes the variance on the null's border. A real trial estimates it, which moves the boundary."
-    return ""
 
 
 def _evidence(trial: Trial, values: dict[str, str]) -> str:

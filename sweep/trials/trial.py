@@ -6,13 +6,18 @@ from sweep.arrays import Array
 from sweep.grid import Role
 from sweep.trials.borrowing import RobustMixture
 from sweep.trials.layouts.base import Layout
-from sweep.trials.rule import Criterion, DecisionRule
+from sweep.trials.rule import DecisionRule
 from sweep.trials.settings import Axes, Settings
 
 
 class Trial:
-    def __init__(self, layout: Layout, settings: Settings, rows: Axes, weight: Array) -> None:
-        """Of `rows`, arrays (R,), the scenario and the sizes are used. `weight` is as for `RobustMixture`."""
+    def __init__(
+        self, layout: Layout, settings: Settings, rows: Axes, weight: Array, calibrated: Array | None = None
+    ) -> None:
+        """Of `rows`, arrays (R,), the scenario and the sizes are used. `weight` is as for `RobustMixture`.
+
+        `calibrated` is the final cutoff (R, W), once it is known.
+        """
         used = {name: rows[name] for name in layout.names(Role.SCENARIO, Role.SIZE) if name in rows}
         self.rows = {
             name: values if values.dtype.kind in "UO" else np.array(values, float) for name, values in used.items()
@@ -22,7 +27,8 @@ class Trial:
         self.layout = layout
         self.arms = layout.arms(settings, self.rows)
         self.borrowing = RobustMixture(self.arms, weight)
-        self.rule = DecisionRule(success=Criterion(self.arms.threshold, self.rows["cutoff"]))
+        self.calibrated = calibrated
+        self.rule = DecisionRule(settings, self.rows, self.arms.effect_units, calibrated)
         self.count = self.arms.count
 
     def row(self, r: int) -> "Trial":
@@ -30,7 +36,25 @@ class Trial:
         if self.count == 1:
             return self
         rows = {name: values[r : r + 1] for name, values in self.rows.items()}
-        return Trial(self.layout, self.settings, rows, self.borrowing.weight[r])
+        calibrated = None if self.calibrated is None else self.calibrated[r : r + 1]
+        return Trial(self.layout, self.settings, rows, self.borrowing.weight[r], calibrated)
 
     def each_row(self) -> list["Trial"]:
         return [self.row(r) for r in range(self.count)]
+
+    def at_weights(self, some: slice) -> "Trial":
+        weight = self.borrowing.weight[:, some]
+        if weight.shape == self.borrowing.weight.shape:
+            return self
+        calibrated = None if self.calibrated is None else self.calibrated[:, some]
+        return Trial(self.layout, self.settings, self.rows, weight, calibrated)
+
+    def with_cutoff(self, calibrated: Array) -> "Trial":
+        return Trial(self.layout, self.settings, self.rows, self.borrowing.weight, calibrated)
+
+    def with_sizes(self, sizes: Axes) -> "Trial":
+        """The same designs, weights and cutoffs with other sizes, as at a look."""
+        return Trial(self.layout, self.settings, {**self.rows, **sizes}, self.borrowing.weight, self.calibrated)
+
+    def at_fraction(self, fraction: float) -> "Trial":
+        return self if fraction == 1 else self.with_sizes(self.arms.sizes.at_fraction(fraction))

@@ -30,6 +30,12 @@ class LinearUnits:
         value = self.unscaled(standard)
         return np.exp(value) if self.is_logged else value
 
+    def finite(self, standard: Array) -> Array:
+        """As `natural`. A ratio beyond floating point stands at 1e±300, which no trial reaches."""
+        with np.errstate(over="ignore"):
+            value = self.natural(standard)
+        return np.clip(value, 1e-300, 1e300, out=value) if self.is_logged else value
+
     def standard_mixture(self, mixture: NormalMixture) -> NormalMixture:
         return NormalMixture(mixture.weight, self.scaled(mixture.mean), mixture.sd / self.unit[:, None])
 
@@ -63,6 +69,8 @@ class CountUnits:
 
     def natural(self, standard: Array) -> Array:
         return self.law.flip(standard)
+
+    finite = natural
 
     def standard_mixture(self, mixture: Mixture) -> Mixture:
         return mixture if self.sign > 0 else self.law.mirror(mixture)

@@ -42,6 +42,9 @@ class BinomialLaw(CountLaw):
     def counts(self, n: float, truths: Array) -> Array:
         return np.arange(n + 1.0)
 
+    def can_count(self, n: float, counts: Array) -> Array:
+        return (counts >= 0) & (counts <= n)
+
     def outcome_count(self, n: float, truths: Array) -> float:
         return n + 1
 

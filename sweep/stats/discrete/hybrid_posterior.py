@@ -85,6 +85,20 @@ def integral(given: Integrands, control_count: int, k: int, values: Array) -> fl
     return total(result)
 
 
+def null_table(
+    law: CountLaw, rule: BorderRule, control: Update, treated: Update, control_shares: Array, treated_shares: Array
+) -> Array:
+    """P(effect > threshold) as (..., C, T), at every pair of the arms' consecutive counts.
+
+    Each arm's posterior components are mixed by its shares, (..., C, K) and (T, J).
+    """
+    first_tails = law.tail(take(treated.components, np.s_[:1]), rule.treated)
+    steps = np.exp(np.maximum(law.tail_step(take(treated.components, np.s_[:-1])).log_at(rule.treated), -600.0))
+    tail = np.einsum("tj,tjq->tq", treated_shares, np.concatenate([first_tails, steps]).cumsum(axis=0))
+    mass = np.exp(np.maximum(law.density(control.components).log_at(rule.control) + rule.log_weight, -600.0))
+    return np.einsum("...ck,ckq->...cq", control_shares, mass) @ tail.T
+
+
 def null_probabilities(
     law: CountLaw, control: Mixture, treated: Mixture, control_arm: ArmData, treated_arm: ArmData, threshold: float
 ) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.stats.discrete.hybrid_boundary import Boundary
-from sweep.stats.discrete.hybrid_posterior import Integrands, add_tails, integral, integrands, raise_count
+from sweep.stats.discrete.hybrid_posterior import Integrands, add_tails, integral, integrands, null_table, raise_count
 from sweep.stats.discrete.law import CountLaw, Points, Terms
 from sweep.stats.law import ArmData
 from sweep.stats.mixtures import Mixture
@@ -88,6 +88,29 @@ def average_rates(
     every_count = np.full(len(control_chance), len(treated_chance))
     *joint, inside = _joint(given, control_chance, treated_chance, np.vstack([boundary.rejecting, every_count]))
     return np.array(joint) / (inside if inside > LEAST_MASS else np.nan)
+
+
+def truncated_predictive(
+    law: CountLaw,
+    control_arm: ArmData,
+    treated_arm: ArmData,
+    control: Mixture,
+    treated: Mixture,
+    threshold: float,
+    side: int,
+) -> Array:
+    """The probability (C, T) of every pair of counts under such a sampling prior, or NaN likewise."""
+    if side < 0:
+        arms = _reversed(law, control_arm), _reversed(law, treated_arm)
+        mirrored = truncated_predictive(law.reversed(), *arms, law.mirror(control), law.mirror(treated), -threshold, 1)
+        return mirrored[::-1, ::-1]
+    control_update = law.update(control, control_arm)
+    treated_update = law.update(treated, treated_arm)
+    rule = law.border_rule(control, treated, (control_arm, treated_arm), threshold)
+    control_chance = np.exp(law.log_predictive(control_update, control_arm))
+    treated_chance = np.exp(law.log_predictive(treated_update, treated_arm))
+    joint = null_table(law, rule, control_update, treated_update, control_chance, treated_chance)
+    return joint / (joint.sum() if joint.sum() > LEAST_MASS else np.nan)
 
 
 def _reversed(law: CountLaw, arm: ArmData) -> ArmData:

@@ -108,6 +108,10 @@ class CountLaw(Law):
         """Consecutive counts, ascending, that hold all the probability at these true values."""
 
     @abstractmethod
+    def can_count(self, n: float, counts: Array) -> Array:
+        """Whether each of these whole numbers is a possible count."""
+
+    @abstractmethod
     def outcome_count(self, n: float, truths: Array) -> float:
         """About how many counts must be told apart at these true values."""
 
@@ -138,6 +142,17 @@ class CountLaw(Law):
         table = self.chances(n, counts, truths)
         is_likely = table.max(axis=1) > least
         return counts[is_likely], table[is_likely] / table[is_likely].sum(axis=0)
+
+    def bridge(self, earlier: ArmData, later: ArmData) -> Array:
+        """Given each of an arm's later counts (rows), the chance of each earlier one. The truth cancels out of it."""
+        added = later.value[:, None] - earlier.value
+        steps = np.arange(added.min(), added.max() + 1)
+        added_n = later.n - earlier.n
+        is_possible = self.can_count(added_n, steps)
+        log_step = np.full(len(steps), -np.inf)
+        log_step[is_possible] = self.likelihood(added_n, steps[is_possible]).constant
+        log_joint = self.likelihood(earlier.n, earlier.value).constant + log_step[(added - steps.min()).astype(int)]
+        return np.exp(log_joint - self.likelihood(later.n, later.value).constant[:, None])
 
     def log_predictive(self, update: Update, data: ArmData) -> Array:
         """log P(component, count) as (M, K), from a prior's update by those counts."""

@@ -16,7 +16,7 @@ _TRUTHS_AT_ONCE = 64
 
 
 def critical_counts(
-    law: CountLaw, prior: RobustPrior, n: float, weights: Array, threshold: float, cutoff: float
+    law: CountLaw, prior: RobustPrior, n: float, weights: Array, threshold: float, cutoff: Array | float
 ) -> Array:
     """The highest count (W,) at which P(θ < threshold) reaches the cutoff; if there is none, one below the lowest.
 
@@ -46,26 +46,28 @@ def rejection_rates(law: CountLaw, critical: Array, n: float, truths: Array) -> 
 
 
 def average_rates(law: CountLaw, critical: Array, n: float, sampling: Mixture, threshold: float, side: int) -> Array:
-    """P(count ≤ c), (W,), under a mixture truncated to side × (θ − threshold) ≥ 0.
-
-    A count's probability is its predictive one, times the posterior probability of that side.
-    """
+    """P(count ≤ c), (W,), under a mixture truncated to side × (θ − threshold) ≥ 0."""
     # Truncation far in a tail leaves the mass just beyond the threshold.
     reach = law.reach(sampling)
     counts = law.counts(n, np.append(reach, law.within_bounds(reach + threshold)))
-    data = ArmData(counts, n)
-    update = law.update(sampling, data)
-    posteriors = update.components
-    if side < 0:
-        log_inside = law.log_cdf(posteriors, threshold)
-    else:
-        reverse = law.reversed()
-        log_inside = reverse.log_cdf(law.mirror(posteriors), float(reverse.flip(law.flip(np.asarray(threshold)))))
-    log_mass = law.log_predictive(update, data) + log_inside
-    mass = normalised(log_mass.ravel()).shares.reshape(log_mass.shape).sum(axis=1)
+    mass = truncated_predictive(law, ArmData(counts, n), sampling, threshold, side)
     fewer = np.concatenate([[0.0], mass.cumsum()])
     rejecting_counts = np.searchsorted(counts, critical, side="right")
     return fewer[rejecting_counts] / fewer[-1]
+
+
+def truncated_predictive(law: CountLaw, data: ArmData, sampling: Mixture, threshold: float, side: int) -> Array:
+    """Each count's probability: its predictive one, times the posterior probability of that side of the threshold."""
+    update = law.update(sampling, data)
+    if side < 0:
+        log_inside = law.log_cdf(update.components, threshold)
+    else:
+        reverse = law.reversed()
+        log_inside = reverse.log_cdf(
+            law.mirror(update.components), float(reverse.flip(law.flip(np.asarray(threshold))))
+        )
+    log_mass = law.log_predictive(update, data) + log_inside
+    return normalised(log_mass.ravel()).shares.reshape(log_mass.shape).sum(axis=1)
 
 
 def moments(law: CountLaw, prior: RobustPrior, n: float, weights: Array, truths: Array) -> Moments:

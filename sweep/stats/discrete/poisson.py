@@ -60,6 +60,9 @@ class PoissonLaw(CountLaw):
             )
         return np.sort(self.sign * np.arange(most + 1.0))
 
+    def can_count(self, n: float, counts: Array) -> Array:
+        return self.sign * counts >= 0 if n else counts == 0
+
     def outcome_count(self, n: float, truths: Array) -> float:
         means = n * np.abs(truths)
         return min(np.ptp(means) + 12 * math.sqrt(means.max()) + 10, _most_events(means.max()))

@@ -60,6 +60,10 @@ class Solver(ABC):
         """Refuse, before any work, what is out of this solver's reach."""
         return
 
+    def type1_rates(self, truth: Truth) -> Array:
+        """As `rates`, but ignoring any stop for futility that does not bind."""
+        return self.rates(truth)
+
     def critical_value(self) -> Array:
         """(R, W), in the outcome's own units, for a trial whose decision rests on one result."""
         raise NotImplementedError

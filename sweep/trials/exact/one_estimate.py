@@ -42,10 +42,7 @@ class OneEstimate(Solver):
         return critical_values(self.prior, self._border_precision, self.weight, self.criterion.cutoff)
 
     def critical_value(self) -> Array:
-        """A sharp prior can put a ratio's beyond floating point. It then stands at 1e±300, which no trial reaches."""
-        with np.errstate(over="ignore"):
-            critical = self.arms.effect_units.natural(self._critical)
-        return np.clip(critical, 1e-300, 1e300, out=critical) if self.arms.effect_units.is_logged else critical
+        return self.arms.effect_units.finite(self._critical)
 
     def rates(self, truth: Truth) -> Array:
         effect = truth.effect.squeeze(axis=1)

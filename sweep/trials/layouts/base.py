@@ -115,7 +115,7 @@ class Arms(ABC):
         self.outcome = layout.outcome
         self.settings = settings
         self.rows = rows
-        self.count = len(rows["cutoff"])
+        self.count = len(rows["threshold"])
         self.sizes = layout.sizes(rows)
 
     @cached_property

@@ -9,7 +9,7 @@ from sweep import grid
 from sweep.arrays import Array
 from sweep.errors import InputError, warn
 from sweep.grid import Parameter, Role
-from sweep.trials import checks, variables
+from sweep.trials import checks, rule_entries, variables
 from sweep.trials.description import Description
 from sweep.trials.layouts.base import Arms
 from sweep.trials.layouts.hybrid_arms import HybridArms, drifted
@@ -42,6 +42,7 @@ class Hybrid(Randomised):
             *outcome.two_arm_entries,
             self.threshold_entry,
             grid.CUTOFF,
+            *rule_entries.entries(self.threshold_entry, has_drift=True),
             self.effect_entry(grid.TARGET_EFFECT),
             *self.size_entries(fewest_controls=0),
             replace(grid.WEIGHT, words={grid.ESS_RULE: grid.ESS_RULE}),

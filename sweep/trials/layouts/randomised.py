@@ -9,7 +9,7 @@ from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.grid import Parameter
 from sweep.trials import checks, comparators
-from sweep.trials.description import Description, Sizes
+from sweep.trials.description import Description, Sizes, rounded_up
 from sweep.trials.layouts.base import Arms, Layout
 from sweep.trials.settings import Axes
 
@@ -99,11 +99,6 @@ class Randomised(Layout):
         remedy = "Give a smaller effect, or narrow the control rates."
         what = f"{field}: the true treated rate (the control rate moved by that effect)"
         self.outcome.require_possible(what, treated, remedy, strictly=strictly)
-
-
-def rounded_up(patients: Array) -> Array:
-    """1.1 × 50 is a hair above 55 in floating point, and must not round up to 56."""
-    return np.ceil(patients * (1 - 1e-14))
 
 
 def usual_sizes(arms: Arms, control: Array, alpha: float, power: float) -> Sizes:

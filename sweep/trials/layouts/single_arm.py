@@ -12,7 +12,7 @@ from sweep.grid import Parameter
 from sweep.stats.discrete.law import CountLaw
 from sweep.stats.links import IDENTITY
 from sweep.stats.mixtures import Mixture
-from sweep.trials import checks, comparators, variables
+from sweep.trials import checks, comparators, rule_entries, variables
 from sweep.trials.description import Description, Sizes
 from sweep.trials.layouts.base import Arms, Data, Layout
 from sweep.trials.outcomes.base import Arm, Outcome, Summary
@@ -37,13 +37,15 @@ class SingleArm(Layout):
     def parameters(self) -> tuple[Parameter, ...]:
         outcome = self.outcome
         theta_name = "true effect" if outcome.default_threshold is not None else f"true {outcome.noun}"
+        threshold = outcome.valued(replace(grid.THRESHOLD, default=outcome.default_threshold), strictly=True)
         return (
             grid.METHOD,
             outcome.valued(replace(grid.EXTERNAL_MEAN, long_name=f"external {outcome.noun}")),
             outcome.external_size,
             *outcome.entries,
-            outcome.valued(replace(grid.THRESHOLD, default=outcome.default_threshold), strictly=True),
+            threshold,
             grid.CUTOFF,
+            *rule_entries.entries(threshold, has_drift=False),
             replace(grid.N_CURRENT, high=outcome.largest_single_arm),
             grid.WEIGHT,
             outcome.valued(replace(grid.THETA, long_name=theta_name)),
@@ -94,7 +96,8 @@ class SingleArm(Layout):
         return Sizes({"n_current": rows["n_current"]}, "n_current", rows["n_current"])
 
     def check(self, settings: Settings, axes: Axes) -> None:
-        self.outcome.check(settings, axes, ("threshold", "external_mean", "theta", *self.prior_keys))
+        levels = ("threshold", "relevance_threshold", "futility_threshold", "external_mean", "theta", *self.prior_keys)
+        self.outcome.check(settings, axes, levels)
         for key, point in settings.points.items():
             self.outcome.require_possible(f"priors.{key}.point", point, f"Give the true {self.outcome.noun}.")
         ends = checks.corners(axes)

@@ -16,7 +16,7 @@ from sweep.grid import Parameter, Role
 from sweep.stats import mixtures
 from sweep.stats.mixtures import NormalMixture
 from sweep.stats.normal.law import NormalLaw
-from sweep.trials import checks, variables
+from sweep.trials import checks, rule_entries, variables
 from sweep.trials.description import Description, Sizes
 from sweep.trials.layouts import randomised
 from sweep.trials.layouts.base import Arms, Data, Layout
@@ -40,6 +40,7 @@ class TwoArm(Randomised):
             *self.outcome_entries(),
             self.threshold_entry,
             grid.CUTOFF,
+            *rule_entries.entries(self.threshold_entry, has_drift=False),
             *self.size_entries(fewest_controls=1),
             grid.WEIGHT,
             self.theta_entry,

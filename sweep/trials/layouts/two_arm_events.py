@@ -14,9 +14,8 @@ from sweep.arrays import Array
 from sweep.errors import InputError
 from sweep.grid import Parameter
 from sweep.trials import comparators
-from sweep.trials.description import Description, Sizes
+from sweep.trials.description import Description, Sizes, rounded_up
 from sweep.trials.layouts.base import Arms
-from sweep.trials.layouts.randomised import rounded_up
 from sweep.trials.layouts.two_arm import EffectArms, TwoArm
 from sweep.trials.outcomes.base import Outcome
 from sweep.trials.sampling import Truth
@@ -67,7 +66,7 @@ class TwoArmEvents(TwoArm):
 
     def assumption(self, values: Mapping[str, str]) -> str:
         proportional = (
-            f"Hazards are proportional, and there are {values['allocation']} treated patients for each control."
+            f"Hazards are proportional, and patients are allocated {values['allocation']}:1 to treatment and control."
         )
         if "control_mean" not in values:
             return proportional

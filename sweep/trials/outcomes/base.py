@@ -151,7 +151,7 @@ class Outcome(ABC):
         given = settings.priors.get("informative")
         if given is None:
             return self.external_prior(rows)
-        return as_mixture(self.law(1.0, IDENTITY).record, given, len(rows["cutoff"]))
+        return as_mixture(self.law(1.0, IDENTITY).record, given, len(rows["threshold"]))
 
     def informative_mean(self, settings: Settings, rows: Axes) -> Array:
         mean = self.law(1.0, IDENTITY).mean(self.informative_prior(settings, rows))

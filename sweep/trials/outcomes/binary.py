@@ -35,7 +35,7 @@ class Binary(CountedOutcome):
         return BinomialLaw(sign, link)
 
     def patient_exposure(self, rows: Axes) -> Array:
-        return np.ones(len(rows["cutoff"]))
+        return np.ones(len(rows["threshold"]))
 
     def external_prior(self, rows: Axes) -> BetaMixture:
         rate = rows["external_mean"]

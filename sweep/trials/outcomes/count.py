@@ -46,26 +46,34 @@ class Count(LogRateOutcome):
 
     def simulate_patients(
         self, rows: Axes, groups: Sequence[Group], trials: int, rng: np.random.Generator
-    ) -> list[Estimate]:
-        """The dispersion is estimated by moments, and is common to the arms."""
+    ) -> list[list[Estimate]]:
         dispersion = rows["dispersion"].item()
         exposure = rows["exposure"].item()
-        events = []
-        excess_variance = np.zeros(trials)
-        squared_mean = np.zeros(trials)
+        by_arm = []
         for group in groups:
             shape = trials, group.patients
             frailty = rng.gamma(1 / dispersion, dispersion, shape) if dispersion > 0 else np.ones(shape)
             counts = rng.poisson(group.rate * exposure * frailty)
-            mean = counts.mean(axis=1)
-            events.append(at_least_half(counts.sum(axis=1)))
-            excess_variance += group.patients * counts.var(axis=1) - (group.patients - 1) * mean
-            squared_mean += (group.patients - 1) * mean**2
-        estimated = np.maximum(excess_variance, 0.0) / np.maximum(squared_mean, 1e-300)
-        return [
-            Estimate(np.log(total / (group.patients * exposure)), 1 / total + estimated / group.patients)
-            for group, total in zip(groups, events, strict=True)
-        ]
+            by_arm.append([counts[:, :patients] for patients in group.by_analysis])
+        return [_estimates(arms, exposure) for arms in zip(*by_arm, strict=True)]
+
+
+def _estimates(arms: Sequence[Array], exposure: float) -> list[Estimate]:
+    """From each arm's counts (M, patients). The dispersion is estimated by moments, and is common to the arms."""
+    excess_variance = np.zeros(len(arms[0]))
+    squared_mean = np.zeros(len(arms[0]))
+    for counts in arms:
+        patients = counts.shape[1]
+        mean = counts.mean(axis=1)
+        excess_variance += patients * counts.var(axis=1) - (patients - 1) * mean
+        squared_mean += (patients - 1) * mean**2
+    dispersion = np.maximum(excess_variance, 0.0) / np.maximum(squared_mean, 1e-300)
+    estimates = []
+    for counts in arms:
+        patients = counts.shape[1]
+        events = at_least_half(counts.sum(axis=1))
+        estimates.append(Estimate(np.log(events / (patients * exposure)), 1 / events + dispersion / patients))
+    return estimates
 
 
 OUTCOME = Count()

@@ -24,8 +24,13 @@ FEW_EVENTS = 10
 class Group(NamedTuple):
     """The patients of one arm of one design."""
 
-    patients: int
+    by_analysis: tuple[int, ...]
+    """How many have entered by each analysis."""
     rate: float
+
+    @property
+    def patients(self) -> int:
+        return self.by_analysis[-1]
 
 
 class LogRateOutcome(EstimatedOutcome):
@@ -38,8 +43,8 @@ class LogRateOutcome(EstimatedOutcome):
     @abstractmethod
     def simulate_patients(
         self, rows: Axes, groups: Sequence[Group], trials: int, rng: np.random.Generator
-    ) -> list[Estimate]:
-        """Each arm's log rate in M trials of one design, as a trial would estimate it from its patients."""
+    ) -> list[list[Estimate]]:
+        """At each analysis, each arm's log rate in M trials of one design, as estimated from its patients."""
 
     def exposure(self, rows: Axes, units: Units, n: Array, truth: Array, arm: Arm) -> Array:
         # A wide sampling prior reaches rates whose variance would overflow. It is as good as 0 or infinite long before.

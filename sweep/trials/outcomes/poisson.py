@@ -67,8 +67,7 @@ class Poisson(CountedOutcome):
         if (least := _least_shape(settings, axes)) < 1.1:
             warn(
                 f"The prior has a gamma shape of {least:.3g}. Its effective sample size (ELIR) is undefined below "
-                "shape 1 and fragile near 1; prior_ess is then missing. "
-                "At exactly 1, as with no external events, it is 0."
+                "shape 1. At or near 1, as with no external events, it is fragile: prior_ess is about 0, or missing."
             )
 
     def require_ess(self, settings: Settings, axes: Axes) -> None:

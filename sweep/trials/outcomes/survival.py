@@ -13,7 +13,7 @@ from scipy import special
 
 from sweep import grid
 from sweep.arrays import Array
-from sweep.errors import InputError
+from sweep.errors import InputError, warn
 from sweep.stats.links import IDENTITY, Link
 from sweep.trials.outcomes.base import Arm, Estimate, Summary
 from sweep.trials.outcomes.log_rate import Group, LogRateOutcome, at_least_half, observed_events
@@ -57,6 +57,12 @@ class Survival(LogRateOutcome):
             raise InputError(
                 f"{summary.time_name} is missing. Give the time at risk of all the arm's patients together."
             )
+        longest = summary.n * (rows.get("accrual", 0.0) + rows.get("follow_up", np.inf))
+        if summary.time > np.ravel(longest)[0]:
+            warn(
+                f"{summary.time_name} = {summary.time:g} is more than {summary.n:g} patients can have in the design's "
+                "accrual and follow-up. Check that all times are in one unit."
+            )
         events = np.array([observed_events(summary)])
         return Estimate(np.log(events / summary.time), 1 / events)
 
@@ -74,19 +80,24 @@ class Survival(LogRateOutcome):
 
     def simulate_patients(
         self, rows: Axes, groups: Sequence[Group], trials: int, rng: np.random.Generator
-    ) -> list[Estimate]:
+    ) -> list[list[Estimate]]:
+        """A look has a share of the patients, each followed as long as in the whole trial."""
         accrual = rows["accrual"].item()
-        histories = [_History.drawn(group, accrual, trials, rng) for group in groups]
-        return [history.estimate_at(accrual + rows["follow_up"]) for history in histories]
+        end = accrual + rows["follow_up"]
+        by_arm = []
+        for group in groups:
+            history = _History.drawn(group, accrual, trials, rng)
+            by_arm.append([history.of_first(patients).estimate_at(end) for patients in group.by_analysis])
+        return [list(arms) for arms in zip(*by_arm, strict=True)]
 
     def simulate_until(
-        self, events: int, accrual: float, groups: Sequence[Group], trials: int, rng: np.random.Generator
-    ) -> list[Estimate]:
-        """The same for a trial that ends at a number of events in all."""
+        self, events: Sequence[int], accrual: float, groups: Sequence[Group], trials: int, rng: np.random.Generator
+    ) -> list[list[Estimate]]:
+        """The same for a trial whose analyses come at numbers of events in all."""
         histories = [_History.drawn(group, accrual, trials, rng) for group in groups]
-        dates = np.hstack([history.event for history in histories])
-        end = np.partition(dates, events - 1, axis=1)[:, events - 1, None]
-        return [history.estimate_at(end) for history in histories]
+        places = [count - 1 for count in events]
+        dates = np.partition(np.hstack([history.event for history in histories]), places, axis=1)
+        return [[history.estimate_at(dates[:, place, None]) for history in histories] for place in places]
 
 
 class _History(NamedTuple):
@@ -99,6 +110,9 @@ class _History(NamedTuple):
     def drawn(cls, group: Group, accrual: float, trials: int, rng: np.random.Generator) -> "_History":
         entry = accrual * rng.random((trials, group.patients))
         return cls(entry, entry + rng.exponential(1 / group.rate, entry.shape))
+
+    def of_first(self, patients: int) -> "_History":
+        return _History(self.entry[:, :patients], self.event[:, :patients])
 
     def estimate_at(self, end: Array) -> Estimate:
         """The exponential model's: events over the time at risk. Later events are censored."""

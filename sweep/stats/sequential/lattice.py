@@ -1,0 +1,93 @@
+"""A normal result as states: panels of Gauss-Legendre nodes, which a boundary may cut anywhere.
+
+The nodes do not depend on the boundary, so every prior weight shares them. A cut only changes the quadrature weights of
+its own panel, to those that integrate the polynomial through the panel's nodes up to the cut.
+"""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from sweep.arrays import Array
+
+NODES = 16
+PANEL_SDS = 5.0
+"""A panel of this many standard deviations of the integrand leaves an error of about 1e-7."""
+
+_X, _W = legendre.leggauss(NODES)
+_TO_SERIES = np.linalg.inv(legendre.legvander(_X, NODES - 1))  # values at the nodes to Legendre coefficients
+_SHARE_BELOW = legendre.legint(_TO_SERIES, lbnd=-1) / _W
+_MOST_HALVINGS = 9
+
+
+class Lattice(NamedTuple):
+    edges: Array
+    nodes: Array
+    weights: Array
+
+    @classmethod
+    def on_panels(cls, edges: Array) -> "Lattice":
+        half_widths = np.diff(edges)[:, None] / 2
+        return cls(edges, (edges[:-1, None] + half_widths * (1 + _X)).ravel(), (half_widths * _W).ravel())
+
+    def share_below(self, cut: Array) -> Array:
+        """Each node's share of the region up to a cut, with a further axis for the nodes. A cut may be infinite."""
+        panels = len(self.edges) - 1
+        inside = np.clip(cut, self.edges[0], self.edges[-1]).ravel()
+        panel = np.minimum(np.searchsorted(self.edges, inside, side="right") - 1, panels - 1)
+        place = 2 * (inside - self.edges[panel]) / np.diff(self.edges)[panel] - 1
+        shares = np.empty((len(inside), panels, NODES))
+        shares[:] = (np.arange(panels) < panel[:, None])[..., None]
+        shares[np.arange(len(inside)), panel] = legendre.legvander(place, NODES) @ _SHARE_BELOW
+        return shares.reshape(*np.shape(cut), -1)
+
+    def chances(self, means: Array, sd: float) -> Array:
+        """Of each node (N, P), under normal laws with these means."""
+        z = (self.nodes[:, None] - means) * (1 / sd)
+        return np.exp(np.maximum(-0.5 * z * z, -200.0)) * (self.weights / (sd * math.sqrt(2 * math.pi)))[:, None]
+
+    def in_cells(self, values: Array, cells: int) -> tuple[Array, Array]:
+        """The middles of so many equal cells in each panel, and smooth values (..., N) interpolated there."""
+        places = (2 * np.arange(cells) + 1) / cells - 1
+        middles = self.edges[:-1, None] + np.diff(self.edges)[:, None] * (1 + places) / 2
+        interpolation = legendre.legvander(places, NODES - 1) @ _TO_SERIES
+        return middles.ravel(), (values.reshape(-1, NODES) @ interpolation.T).reshape(*values.shape[:-1], -1)
+
+
+def even_edges(low: float, high: float, width: float) -> Array:
+    """At multiples of the width, so that a wider range only adds panels."""
+    return width * np.arange(math.floor(low / width), math.ceil(high / width) + 1)
+
+
+def follow_curves(edges: Array, curves_at: Callable[[Array], Array], scale: float) -> tuple[Lattice, Array]:
+    """A lattice whose panels are halved until they resolve some curves to this scale, and the curves (..., N) on it.
+
+    A curve is steep where borrowing switches off, and has a kink where one criterion takes over from another.
+    """
+    starts = edges[:-1]
+    widths = np.diff(edges)
+    done_starts = []
+    done_curves = []
+    for halvings in range(_MOST_HALVINGS + 1):
+        nodes = starts[:, None] + widths[:, None] * (1 + _X) / 2
+        curves = curves_at(nodes.ravel())
+        curves = curves.reshape(*curves.shape[:-1], len(starts), NODES)
+        each_curve = curves.reshape(-1, len(starts), NODES)
+        rise = np.abs(np.diff(each_curve)).max(axis=(0, 2))
+        roughness = np.abs(each_curve @ _TO_SERIES[-2:].T).sum(axis=2).max(axis=0)
+        # A narrow panel holds little of the probability, and may be rougher.
+        is_rough = ((rise > scale) | (roughness > 2e-4 * 2**halvings * scale)) & (halvings < _MOST_HALVINGS)
+        done_starts.append(starts[~is_rough])
+        done_curves.append(curves[..., ~is_rough, :])
+        if not is_rough.any():
+            break
+        halves = widths[is_rough] / 2
+        starts = np.concatenate([starts[is_rough], starts[is_rough] + halves])
+        widths = np.concatenate([halves, halves])
+    starts = np.concatenate(done_starts)
+    order = np.argsort(starts)
+    curves = np.concatenate(done_curves, axis=-2)[..., order, :]
+    return Lattice.on_panels(np.append(starts[order], edges[-1])), curves.reshape(*curves.shape[:-2], -1)
