@@ -22,6 +22,7 @@ import analysis
 import sweep
 from analysis.cli import app
 from analysis.labels import DESIGN_LABELS
+from sweep.interface import resolve
 from sweep.spec import schema
 from sweep.spec.prior_schema import MetaAnalysis
 from sweep.trials.kinds import every_layout
@@ -88,7 +89,8 @@ def test_every_public_name_is_documented():
         "spec.md": [p.name for layout in every_layout() for p in layout.parameters]
         + list(schema.Document.model_fields),
         "evidence.md": [*MetaAnalysis.model_fields, *(flag for flag in flags("prior") if flag != "--format")],
-        "store.md": [variable.name for layout in every_layout() for variable in layout.variables],
+        "store.md": [variable.name for layout in every_layout() for variable in layout.variables]
+        + [variable.name for variable in resolve("phase-two").variables],
         "api.md": [*sweep.__all__, *analysis.__all__, *analysis.plots.__all__, *DESIGN_LABELS],
         "commands.md": [*commands, *flags(*commands.keys() - {"prior"})],
     }

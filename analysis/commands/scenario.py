@@ -149,7 +149,7 @@ def naming_flags(flags: Mapping[str, Any]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        pattern = r"grid\.(?P<entry>\w+)|^(?P<key>better|design|endpoint|scale|looks)\b"
+        pattern = r"grid\.(?P<entry>\w+)|^(?P<key>better|design|endpoint|scale|looks)\b(?!\[)"
         raise InputError(re.sub(pattern, flagged, str(error))) from None
 
 

@@ -86,8 +86,7 @@ def worst_over_drift(
             "null's border. Give differences of rates, such as -0.2 and 0.2."
         )
     worst = _worst_under_rule(trial, low, high) if rates is None else worst_between(arms, rates, low, high)
-    ends = np.sort([_as_drift(arms, low[:, None]), _as_drift(arms, high[:, None])], axis=0)
-    least_drift, most_drift = np.round(ends, 9) if arms.outcome.is_logged else ends  # a ratio comes back as typed
+    least_drift, most_drift = np.sort([_as_drift(arms, low[:, None]), _as_drift(arms, high[:, None])], axis=0)
     return {
         "frequentist_type1_error": worst.value,
         "worst_drift": _as_drift(arms, worst.place),
@@ -158,5 +157,8 @@ def _pooled_error(arms: HybridArms) -> Array:
 
 def _as_drift(arms: HybridArms, control: Array) -> Array:
     """As people type it, from control values (R, W) in standard units."""
-    difference = np.round(arms.units.sign * (control - arms.centre[:, None]), 12) * arms.units.unit[:, None]
-    return np.exp(difference) if arms.outcome.is_logged else difference + 0.0  # no negative zero
+    difference = arms.units.sign * (control - arms.centre[:, None]) * arms.units.unit[:, None]
+    drift = np.exp(difference) if arms.outcome.is_logged else difference
+    # A short number comes back as it was typed, and never as a negative zero.
+    typed = np.round(drift, 7) + 0.0
+    return np.where(np.abs(typed - drift) < 1e-12 * arms.units.unit[:, None], typed, drift)

@@ -65,7 +65,7 @@ def _which_look(design: Trial, progress: Progress) -> Analysis:
         if not looks:
             raise InputError("--look needs a design with looks. Give --looks, or the sizes observed.")
         if not 1 <= progress.look <= len(looks):
-            raise InputError(f"--look = {progress.look} is not one of the design's {len(looks)} looks. Count from 1.")
+            raise InputError(f"--look = {progress.look} must be from 1 to the design's last look, {len(looks)}.")
         return looks[progress.look - 1]
     if len({look.cutoff for look in design.settings.looks}) > 1:
         raise InputError(

@@ -62,8 +62,9 @@ def tabulated_hulls(x: Array, density: Array, cumulative: Array) -> Hull:
             )
             if mass >= LEVEL:
                 low = middle
-                hull.lower[m] = lower
-                hull.upper[m] = upper
+                # A set that reaches an end of the search reaches that of the table, such as a rate of 0.
+                hull.lower[m] = x[0] if lower == x[start] else lower
+                hull.upper[m] = x[-1] if upper == x[stop - 1] else upper
             else:
                 high = middle
     return hull

@@ -51,7 +51,11 @@ class RuledDesign:
                 [Stops(chances.of(end.go), chances.of(end.no_go)) for end, chances in by_analysis]
             ).swapaxes(0, 1)
 
-        return Stops(*self._ask(question, truth))
+        stops = Stops(*self._ask(question, truth))
+        for j, look in enumerate(self.trial.rule.looks):  # a stop that the rule lacks is 0, not a far tail
+            stops.go[j] *= bool(look.success)
+            stops.no_go[j] *= self.trial.rule.stops_for_futility
+        return stops
 
     def go(self, truth: Truth, *, type1_error: bool) -> Array:
         """(W, P), at any analysis."""
