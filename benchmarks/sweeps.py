@@ -64,18 +64,8 @@ def measure(results: Results, unit: float) -> float:
     )
     intervals = _single_arm(["estimation", "intervals"], 0.2, theta=THETAS, n_external=[50, 200])
     report("the same with intervals", seconds_per_design(intervals), 5000)
-    sizes = {"start": 1, "stop": 100}
-    hybrid = _spec(
-        "hybrid",
-        ["operating"],
-        external_mean=0,
-        n_external=[20, 50, 100, 200, 500],
-        sd=1,
-        target_effect=-0.6,
-        allocation=[1, 2, 3],
-        n_control=sizes,
-    )
-    report("hybrid design, type I error and power", seconds_per_design(hybrid), 1500)
+    for work, (spec, target) in _normal_trials().items():
+        report(work, seconds_per_design(spec), target)
     binary = _spec(
         "hybrid",
         ["operating"],
@@ -90,6 +80,25 @@ def measure(results: Results, unit: float) -> float:
     for work, (spec, target) in _further_trials().items():
         report(work, seconds_per_design(spec), target)
     return single
+
+
+def _normal_trials() -> dict[str, tuple[dict[str, Any], float]]:
+    """Type I error and power, with the target for each."""
+    sizes = {"start": 1, "stop": 100}
+    arms = {"sd": 1, "target_effect": -0.6, "allocation": [1, 2, 3], "n_control": sizes}
+    hybrid = _spec("hybrid", ["operating"], external_mean=0, n_external=[20, 50, 100, 200, 500], **arms)
+    components = [
+        {"weight": 0.4, "mean": 0.0, "sd": 0.1},
+        {"weight": 0.3, "mean": 0.05, "sd": 0.2},
+        {"weight": 0.2, "mean": -0.05, "sd": 0.35},
+        {"weight": 0.1, "mean": 0.1, "sd": 0.7},
+    ]
+    mixed = _spec("hybrid", ["operating"], **arms) | {"priors": {"informative": components}}
+    return {
+        "single-arm design, one weight": (_single_arm(["operating"], 0.0006, weight=0.5), 30),
+        "hybrid design, type I error and power": (hybrid, 300),
+        "the same with a four-component prior": (mixed, 1500),
+    }
 
 
 def _further_trials() -> dict[str, tuple[dict[str, Any], float]]:

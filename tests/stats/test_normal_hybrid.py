@@ -80,3 +80,29 @@ def test_without_controls_the_boundary_is_one_value():
     averages = average_rates(designs, sampling, sampling)
     expected = [definitions.average_rate(critical, 40, -0.5, 0.3, *bounds) for bounds in ((0, np.inf), (-np.inf, 0))]
     assert [averages.null.item(), averages.alternative.item()] == approx(expected, rel=0, abs=1e-8)
+
+
+@pytest.mark.parametrize("informative", [INFORMATIVE, [(1.0, 0.0, 0.01)]], ids=["a mixture", "a steep boundary"])
+@pytest.mark.parametrize(
+    "weights",
+    [np.linspace(0, 1, 151), np.linspace(1, 0, 41), np.array([0.5, 1, 1e-200, 0.99, 0, 0.5, 1e-9, 1 - 1e-15] * 3)],
+    ids=["more than one run", "falling", "in no order"],
+)
+def test_weights_together_agree_with_each_alone(informative, weights):
+    def rates(weights):
+        designs = hybrid(informative, 20, 150, weights)
+        averages = average_rates(designs, *(independent_arms(0.04, 0.04, effect) for effect in (0.0, -0.3)))
+        truths = (np.broadcast_to(values, (1, len(weights), 2)) for values in ([0.0, 0.7], [-0.3, 0.0]))
+        return np.column_stack([averages.null[0], averages.alternative[0], rejection_rates(designs, *truths)[0]])
+
+    assert rates(weights) == approx(np.concatenate([rates([w]) for w in weights]), rel=0, abs=1e-10)
+
+
+def test_each_weight_may_have_its_own_truths():
+    weights = [0.2, 0.4, 0.6, 0.8]
+    control_mean = np.array([0.0, 0.0, 0.5, 0.5]).reshape(1, -1, 1)
+    effect = np.array([-0.3, -0.3, -0.3, 0.0]).reshape(1, -1, 1)
+    together = rejection_rates(hybrid(INFORMATIVE, 20, 40, weights), control_mean, effect)
+    for i, w in enumerate(weights):
+        alone = rejection_rates(hybrid(INFORMATIVE, 20, 40, [w]), control_mean[:, [i]], effect[:, [i]])
+        assert together[0, i] == approx(alone[0, 0], rel=0, abs=1e-10)

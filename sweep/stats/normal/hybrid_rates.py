@@ -6,6 +6,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.stats.normal.hybrid_boundary import Analyses, HybridDesigns, analyses_of
+from sweep.stats.normal.hybrid_integrals import set_fixed_rates, set_summed_rates
 from sweep.stats.normal.hybrid_sources import (
     ALTERNATIVE_SIDE,
     NULL_SIDE,
@@ -15,13 +16,11 @@ from sweep.stats.normal.hybrid_sources import (
     set_fixed_effect,
     with_sampling_prior,
 )
-from sweep.stats.normal.hybrid_trace import NODES, WEIGHTS, trace_boundary
-from sweep.stats.normal.posterior import at_weight
-from sweep.stats.numerics.bivariate import bivariate_ndtr
+from sweep.stats.normal.hybrid_trace import trace_boundary
 from sweep.stats.numerics.jit import inlined, kernel
-from sweep.stats.numerics.lanes import load, splat, total
 from sweep.stats.numerics.records import pack
-from sweep.stats.numerics.special import INV_ROOT_2PI, exp, ndtr
+
+_LONGEST_RUN = 128  # of weights in one trace, which keeps it in the processor's cache
 
 
 class AverageRates(NamedTuple):
@@ -42,23 +41,14 @@ def average_rates(designs: HybridDesigns, null: JointMixture, alternative: Joint
 
 
 @inlined
-def _rate(panels: Array, source: Source) -> float:
-    """The source's share of P(ȳ_T ≤ c(ȳ_C), and the hypothesis holds)."""
-    result = splat(0.0)
-    for i in range(len(panels)):
-        panel = panels[i]
-        offset = panel.start - source.control_mean
-        if offset + panel.width < -source.reach or offset > source.reach:
-            continue
-        d = offset + panel.width * load(NODES, 0)
-        z = (panel.critical - source.treated_mean - source.treated_slope * d) * (1 / source.treated_sd)
-        rejects = ndtr(z)
-        if source.truncated:
-            hypothesis_z = source.hypothesis_mean + source.hypothesis_slope * d
-            rejects = bivariate_ndtr(source.rule, hypothesis_z, z, ndtr(hypothesis_z), rejects)
-        bell = exp(d * d * (-0.5 / source.control_sd**2))
-        result += rejects * bell * load(WEIGHTS, 0) * panel.width
-    return total(result) * source.share * INV_ROOT_2PI / source.control_sd
+def _end_of_run(control_mean: Array, effect: Array, first: int) -> int:
+    """The end of the weights that have the same truths (W, P) as the first, and so can share a trace."""
+    limit = min(first + _LONGEST_RUN, len(effect))
+    for i in range(first + 1, limit):
+        for p in range(effect.shape[1]):
+            if control_mean[i, p] != control_mean[first, p] or effect[i, p] != effect[first, p]:
+                return i
+    return limit
 
 
 @kernel
@@ -68,13 +58,16 @@ def _rejection_rates(analyses: Analyses, control_mean: Array, effect: Array) -> 
     sources = np.empty(truth_count, Source)
     for r in range(rows):
         setting = analyses.setting[r]
-        for i in range(weight_count):
+        first = 0
+        while first < weight_count:
+            end = _end_of_run(control_mean[r], effect[r], first)
             for p in range(truth_count):
-                set_fixed_effect(sources[p], setting, 1.0, control_mean[r, i, p], 0.0, effect[r, i, p])
-            control = at_weight(analyses.control[r], analyses.weight[r, i])
-            panels = trace_boundary(control, analyses.treated[r], setting, sources)
+                set_fixed_effect(sources[p], setting, 1.0, control_mean[r, first, p], 0.0, effect[r, first, p])
+            weights = analyses.weight[r, first:end]
+            trace = trace_boundary(analyses.control[r], analyses.treated[r], setting, weights, sources)
             for p in range(truth_count):
-                result[r, i, p] = min(_rate(panels, sources[p]), 1.0)
+                set_fixed_rates(result[r, first:end, p], trace, sources[p])
+            first = end
     return result
 
 
@@ -86,16 +79,10 @@ def _average_rates(analyses: Analyses, null: Array, alternative: Array) -> Avera
         setting = analyses.setting[r]
         null_sources = with_sampling_prior(np.empty(0, Source), null[r], NULL_SIDE, setting)
         sources = with_sampling_prior(null_sources, alternative[r], ALTERNATIVE_SIDE, setting)
-        for i in range(weight_count):
-            control = at_weight(analyses.control[r], analyses.weight[r, i])
-            panels = trace_boundary(control, analyses.treated[r], setting, sources)
-            null_rate = alternative_rate = 0.0
-            for s in range(len(sources)):
-                rate = _rate(panels, sources[s])
-                if s < len(null_sources):
-                    null_rate += rate
-                else:
-                    alternative_rate += rate
-            result.null[r, i] = min(null_rate, 1.0)
-            result.alternative[r, i] = min(alternative_rate, 1.0)
+        for first in range(0, weight_count, _LONGEST_RUN):
+            end = first + _LONGEST_RUN
+            weights = analyses.weight[r, first:end]
+            trace = trace_boundary(analyses.control[r], analyses.treated[r], setting, weights, sources)
+            set_summed_rates(result.null[r, first:end], trace, null_sources, setting, weights)
+            set_summed_rates(result.alternative[r, first:end], trace, sources[len(null_sources) :], setting, weights)
     return result

@@ -54,7 +54,7 @@ class Source:
 
     ȳ_C is N(control_mean, control_sd²). Given d = ȳ_C − control_mean, ȳ_T is N(treated_mean + treated_slope d,
     treated_sd²). If the source is `truncated`, its hypothesis then holds with probability
-    Φ(hypothesis_mean + hypothesis_slope d), and `rule` has the correlation of that event with ȳ_T.
+    Φ(hypothesis_mean + hypothesis_slope d), and `rule` is for `rho`, the correlation of that event with ȳ_T.
     """
 
     share: float
@@ -68,6 +68,9 @@ class Source:
     truncated: bool
     hypothesis_mean: float
     hypothesis_slope: float
+    rho: float
+    unexplained: float
+    """1 − ρ²."""
     rule: BivariateRule
 
 
@@ -85,6 +88,7 @@ def set_fixed_effect(
     source.treated_slope = control_variance / observed_variance
     source.treated_sd = math.sqrt(control_variance / setting.n_control / observed_variance + 1 / setting.n_treated)
     source.truncated = False
+    source.hypothesis_mean = source.hypothesis_slope = 0.0
 
 
 @part
@@ -111,8 +115,9 @@ def _set_joint(source: Source, setting: Setting, share: float, component: JointC
         covariance = component.covariance + component.effect_variance - explained_covariance
         source.hypothesis_mean = side * (component.effect_mean - setting.threshold) / effect_sd
         source.hypothesis_slope = side * component.covariance / observed_variance / effect_sd
-        rho = -side * covariance / effect_sd / source.treated_sd
-        prepare_bivariate(source.rule, rho, max(1 - rho * rho, 1e-16))
+        source.rho = -side * covariance / effect_sd / source.treated_sd
+        source.unexplained = max(1 - source.rho**2, 1e-16)
+        prepare_bivariate(source.rule, source.rho, source.unexplained)
 
 
 @part

@@ -45,12 +45,23 @@ class TwoEstimates(TwoArms):
         effect = np.broadcast_to(truth.effect, shape)
         if not self.arms.variance_follows_truth:
             return hybrid_rates.rejection_rates(self._fixed_designs(), control, effect)
+        if truth.control.shape[1] == truth.effect.shape[1] == 1:
+            return self._rates_at_shared_truths(Truth(control[:, 0], effect[:, 0]))
         # Every design, weight and truth has a boundary of its own.
         n_control, n_treated = (np.broadcast_to(n, shape).ravel() for n in self.arms.exposures(truth))
         design = np.repeat(np.arange(self.trial.count), effect[0].size)
         weight = np.broadcast_to(self.weight[..., None], shape).reshape(-1, 1)
         designs = self._designs(design, n_control, n_treated, weight)
         return hybrid_rates.rejection_rates(designs, control.reshape(-1, 1, 1), effect.reshape(-1, 1, 1)).reshape(shape)
+
+    def _rates_at_shared_truths(self, truth: Truth) -> Array:
+        """At truths (R, P). Each has its own boundary, which the weights trace together."""
+        rows = PerTruth(truth.effect.shape)
+        n_control, n_treated = map(rows.spread, self.arms.exposures(truth))
+        designs = self._designs(rows.design, n_control, n_treated, self.weight[rows.design])
+        shape = (*designs.weight.shape, 1)
+        control, effect = (np.broadcast_to(rows.spread(values)[:, None, None], shape) for values in truth)
+        return rows.gathered(hybrid_rates.rejection_rates(designs, control, effect))
 
     def averages(self, priors: Mapping[str, NormalPairPrior]) -> Results:
         if self.arms.variance_follows_truth:
