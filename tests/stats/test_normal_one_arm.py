@@ -6,6 +6,7 @@ from pytest import approx
 from scipy import special, stats
 
 from sweep.stats.mixed_elir import mixed_ess
+from sweep.stats.mixtures import NormalMixture, take
 from sweep.stats.normal.ess import normal_ess
 from sweep.stats.normal.moments import moments
 from sweep.stats.normal.one_arm_boundary import critical_values
@@ -90,3 +91,25 @@ def test_ess_is_the_mean_squared_score():
     mass = share * stats.norm.pdf(x, mean, sd) * step
     own = (share / sd**2).ravel()
     assert mixed_ess(mass, (mean - x) / sd**2, own, prior.informative_count, weights) == approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("components", [1, 3])
+def test_many_rows_of_few_weights_agree_with_a_few_rows_at_a_time(components):
+    """Many rows share the lanes. The bounds are open, wide or narrow, and near the mean or far in a tail."""
+    rng = np.random.default_rng(0)
+    rows = 5003
+    n = 10 ** rng.uniform(0, 7, rows)
+    sd = 10 ** rng.uniform(-3, 1, (rows, components))
+    sampling = NormalMixture(rng.dirichlet(np.ones(components), rows), sd * rng.normal(size=sd.shape), sd)
+    edge = sd[:, 0] * rng.normal(size=rows) * rng.choice([1, 3, 20], rows)
+    length = sd[:, 0] * np.where(rng.random(rows) < 0.3, np.inf, 10 ** rng.uniform(-4, 1, rows))
+    is_null = rng.random(rows) < 0.5
+    lower = np.where(is_null, edge, edge - length)
+    upper = np.where(is_null, edge + length, edge)
+    critical = edge[:, None] + rng.normal(size=(rows, 2)) * np.column_stack([2 / np.sqrt(n), sd[:, 0]])
+
+    def rates(part):
+        return average_rates(critical[part], n[part], take(sampling, part), lower[part], upper[part])
+
+    apart = np.concatenate([rates(part) for part in np.array_split(np.arange(rows), 50)])
+    assert rates(slice(None)) == approx(apart, rel=0, abs=1e-10)

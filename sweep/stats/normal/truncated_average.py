@@ -10,16 +10,17 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from sweep.arrays import Array
-from sweep.stats.mixtures import NormalMixture
+from sweep.stats.mixtures import NormalMixture, take
+from sweep.stats.normal.truncated_rows import FEW, GENTLE, LEAST_FOR_RATIO, NEGLIGIBLE, average_across_rows
 from sweep.stats.numerics.bivariate import BivariateRule, bivariate_ndtr, prepare_bivariate
 from sweep.stats.numerics.jit import inlined, kernel, part
 from sweep.stats.numerics.lanes import WIDTH, any_of, clip, get, load, smaller, splat, store
 from sweep.stats.numerics.records import record
 from sweep.stats.numerics.special import exp, gauss_legendre, ndtr, scalar_log_ndtr, scalar_ndtr
 
-_NEGLIGIBLE = 7.6  # standard deviations beyond which lies 1.5e-14
-_FEW = gauss_legendre(8)
 _MANY = gauss_legendre(56)
+_FEW_WEIGHTS = 8
+_MANY_ROWS = 1000  # fewer take no time either way, and are spared compiling a second kernel
 
 # Under any prior the average is at least as smooth in c as Φ(c √n). So within this many standard errors of a
 # centre, the polynomial through WIDTH Chebyshev points is within 1e-13 of it.
@@ -49,6 +50,18 @@ class _Neighbourhood(NamedTuple):
 
     centre: float
     reach: float
+
+
+def average_rates(critical: Array, n: Array, sampling: NormalMixture, lower: Array, upper: Array) -> Array:
+    """The rejection rate (R, W) averaged over a mixture (R, K) truncated to lower < θ < upper, each (R,)."""
+    rows, weight_count = critical.shape
+    if weight_count > _FEW_WEIGHTS or rows < _MANY_ROWS:
+        return _average_each_row(critical, n, sampling, lower, upper)
+    rates = average_across_rows(critical, n, sampling, lower, upper)
+    (left,) = np.nonzero(np.isnan(rates).any(axis=1))
+    if len(left):
+        rates[left] = _average_each_row(critical[left], n[left], take(sampling, left), lower[left], upper[left])
+    return rates
 
 
 @part
@@ -87,8 +100,8 @@ def _truncate(out: Array, sampling: NormalMixture, r: int, lower: float, upper: 
 def _add_by_ratio(out: Array, critical: Array, n: float, component: _Truncated) -> None:
     """(θ, ȳ) is bivariate normal, and the average is P(a < Z < b, ȳ ≤ c) / P(a < Z < b)."""
     marginal_sd = math.sqrt(component.sd * component.sd + 1 / n)
-    cut_at_a = component.a > -_NEGLIGIBLE
-    cut_at_b = component.b < _NEGLIGIBLE
+    cut_at_a = component.a > -NEGLIGIBLE
+    cut_at_b = component.b < NEGLIGIBLE
     below_a = scalar_ndtr(component.a) if cut_at_a else 0.0
     below_b = scalar_ndtr(component.b) if cut_at_b else 1.0
     inside = below_b - below_a
@@ -116,8 +129,8 @@ def _add_by_quadrature(out: Array, critical: Array, n: float, component: _Trunca
     length = min(component.b - component.a, 64 / (edge + math.sqrt(edge * edge + 64)))
     gain = component.sd * math.sqrt(n)
     theta_at_edge = component.mean + sign * edge * component.sd
-    gentle = length * (abs(edge) + length + gain) < 2.5
-    nodes, weights = _FEW if gentle else _MANY
+    gentle = length * (abs(edge) + length + gain) < GENTLE
+    nodes, weights = FEW if gentle else _MANY
     masses = np.empty(len(nodes))
     whole = 0.0
     for i in range(len(nodes)):
@@ -127,12 +140,12 @@ def _add_by_quadrature(out: Array, critical: Array, n: float, component: _Trunca
     for first in range(0, len(critical), WIDTH):
         midpoint = (load(critical, first) - theta_at_edge) * (sign / component.sd)
         rate = splat(0.0)
-        if length * gain < 2 * _NEGLIGIBLE:
+        if length * gain < 2 * NEGLIGIBLE:
             for i in range(len(nodes)):
                 rate += masses[i] * ndtr(sign * gain * (midpoint - length * nodes[i]))
         else:  # the rate is a sharp step: integrate across it, and add the mass that surely rejects
-            step_start = clip(midpoint - _NEGLIGIBLE / gain, 0.0, length)
-            step_stop = clip(midpoint + _NEGLIGIBLE / gain, 0.0, length)
+            step_start = clip(midpoint - NEGLIGIBLE / gain, 0.0, length)
+            step_stop = clip(midpoint + NEGLIGIBLE / gain, 0.0, length)
             step_width = step_stop - step_start
             sure_start = splat(0.0) if sign > 0 else step_stop
             sure_width = step_start if sign > 0 else length - step_stop
@@ -150,7 +163,7 @@ def _average_directly(out: Array, critical: Array, n: float, components: Array) 
     for first in range(0, len(out), WIDTH):
         store(out, first, splat(0.0))
     for k in range(len(components)):
-        if components[k].log_inside > math.log(0.02):
+        if components[k].log_inside > math.log(LEAST_FOR_RATIO):
             _add_by_ratio(out, critical, n, components[k])
         else:
             _add_by_quadrature(out, critical, n, components[k])
@@ -175,11 +188,8 @@ def _interpolate(out: Array, critical: Array, near: _Neighbourhood, known: Array
 
 
 @kernel
-def average_rates(critical: Array, n: Array, sampling: NormalMixture, lower: Array, upper: Array) -> Array:
-    """The rejection rate (R, W) averaged over a mixture (R, K) truncated to lower < θ < upper, each (R,).
-
-    A row's critical values mostly lie close together. Those share one polynomial; the outliers are done directly.
-    """
+def _average_each_row(critical: Array, n: Array, sampling: NormalMixture, lower: Array, upper: Array) -> Array:
+    """A row's critical values mostly lie close together. Those share one polynomial; the outliers are done directly."""
     result = np.empty(critical.shape)
     weight_count = critical.shape[1]
     components = np.empty(sampling.weight.shape[1], _Truncated)

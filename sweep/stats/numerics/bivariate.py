@@ -10,13 +10,14 @@ from typing import Annotated
 
 from sweep.arrays import Array
 from sweep.stats.numerics.jit import inlined, part
-from sweep.stats.numerics.lanes import Lanes, clip, splat
+from sweep.stats.numerics.lanes import Lanes, clip, splat, sqrt
 from sweep.stats.numerics.records import record
 from sweep.stats.numerics.special import exp, gauss_legendre, ndtr
 
 _MODERATE = 0.7
 _MOST_NODES = 10
 _SHORT = gauss_legendre(6)
+_MIDDLING = gauss_legendre(8)
 _LONG = gauss_legendre(_MOST_NODES)
 
 
@@ -79,3 +80,28 @@ def bivariate_ndtr(rule: BivariateRule, h: Lanes, k: Lanes, ndtr_h: Lanes, ndtr_
     if rule.negative:
         result = ndtr_h - result
     return clip(result, 0.0, 1.0)  # rounding can stray by 1e-17
+
+
+@inlined
+def positive_bivariate_ndtr(rho: Lanes, unexplained: Lanes, h: Lanes, k: Lanes) -> Lanes:
+    """P(X ≤ h, Y ≤ k) to about 1e-12, where each lane has its own ρ ≥ 0. `unexplained` is 1 − ρ².
+
+    Every lane takes the split, and the integral runs over tan(t/2), which needs no sines.
+    """
+    gap = unexplained / (1.0 + rho)
+    u = (h - k) / sqrt(2.0 * gap)
+    last_tangent = -sqrt(0.5 * gap) / (1.0 + sqrt(1.0 - 0.5 * gap))
+    excess = splat(0.0)
+    for i in range(len(_MIDDLING.nodes)):
+        tangent = last_tangent * _MIDDLING.nodes[i]
+        more = 1.0 + tangent * tangent
+        less = 1.0 - tangent * tangent
+        inverse = 1.0 / (more * less)
+        secant = more * more * inverse
+        sine = 2.0 * tangent * less * inverse
+        of_squares = -0.5 * secant * secant
+        with_k = exp(of_squares * (u * u + k * k - 2.0 * sine * u * k))
+        with_h = exp(of_squares * (u * u + h * h + 2.0 * sine * u * h))
+        excess += _MIDDLING.weights[i] * less * inverse * (with_k + with_h)
+    ndtr_u = ndtr(u)
+    return ndtr_u * ndtr(k) + (1.0 - ndtr_u) * ndtr(h) + excess * last_tangent * (1 / math.pi)
