@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from sweep.arrays import Array
-from sweep.stats.mixtures import RobustPrior
+from sweep.stats.mixtures import RobustPrior, take_rows
 from sweep.stats.normal.posterior import Component, log_mass_at, robust_posterior, score_at
 from sweep.stats.numerics.jit import inlined, kernel
 from sweep.stats.numerics.lanes import (
@@ -33,6 +33,7 @@ from sweep.stats.numerics.roots import MAX_STEPS, Search, Shortfall, newton_step
 from sweep.stats.numerics.special import LOG_ZERO, exp, log, normal_tails
 
 _LONGEST_RUN = 128  # of weights in one lane, so that a few rows of very many weights still fill the lanes
+_MOST_ROWS = 8192  # at once where the weights are few, so that the posteriors stay in the processor's cache
 
 
 @record
@@ -66,6 +67,17 @@ class _Run(NamedTuple):
 
 def critical_values(prior: RobustPrior, n: Array, weight: Array, cutoff: Array) -> Array:
     """c (R, W), for n and the cutoff (R,) and weights (R, W)."""
+    if weight.shape[1] > WIDTH or len(n) <= _MOST_ROWS:
+        return _solve_rows(prior, n, weight, cutoff)
+    batches = (slice(first, first + _MOST_ROWS) for first in range(0, len(n), _MOST_ROWS))
+    return np.concatenate(
+        [_solve_rows(take_rows(prior, rows), n[rows], weight[rows], cutoff[rows]) for rows in batches]
+    )
+
+
+def _solve_rows(prior: RobustPrior, n: Array, weight: Array, cutoff: Array) -> Array:
+    if (cutoff == cutoff[:1]).all():  # as is usual, and its quantile is a fair part of the cost of one weight
+        cutoff = cutoff[:1]
     setting = pack(_Setting, standard_error=1 / np.sqrt(n), odds=cutoff / (1 - cutoff), quantile=special.ndtri(cutoff))
     return _critical_values(robust_posterior(prior, n), setting, weight)
 
