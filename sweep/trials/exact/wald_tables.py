@@ -15,7 +15,7 @@ from sweep.stats.discrete.one_arm import averaged_hulls
 from sweep.stats.estimates import ExpectedHull, Moments
 from sweep.stats.mixtures import take, take_rows
 from sweep.stats.normal.truncated_rule import effect_rule
-from sweep.stats.robust import bayes_factor, posterior_weight
+from sweep.stats.robust import ByPart, bayes_factor, parts, posterior_weight
 from sweep.trials import checks
 from sweep.trials.exact.base import Cost, Solver, curve_length, stacked
 from sweep.trials.layouts.base import Data, Layout
@@ -105,11 +105,27 @@ class _Design:
     def _tables(self) -> tuple[Array, Data]:
         """The chance of each likely count of the controls, and the data of each with each count of the treated."""
         counts, chance = _RESPONDERS.likely_counts(self.n_control, self.arms.control, _UNLIKELY)
-        control, treated = np.meshgrid(counts, self.treated_counts, indexing="ij")
-        return chance.ravel(), self.arms.from_table(control.ravel(), treated.ravel())
+        control = np.repeat(counts, len(self.treated_counts))
+        treated = np.tile(self.treated_counts, len(counts))
+        return chance.ravel(), self.arms.from_table(control, treated)
 
     def _evidence(self, data: Data) -> Evidence:
         return OnePosterior(self.trial, data).evidence(self.trial.rule.success.threshold.item())
+
+    def _excesses(self, data: Data) -> ByPart:
+        """Each part's posterior probability less the cutoff, times its Bayes factor against the vague part."""
+        law = self.arms.law
+        prior = self.trial.borrowing.prior
+        success = self.trial.rule.success
+        # One component at a time, since NumPy is slow along so short an axis.
+        columns = range(prior.components.weight.shape[1])
+        updates = [law.update(take(prior.components, np.s_[0, k : k + 1]), *data) for k in columns]
+        log_mass = np.array([update.log_mass.ravel() for update in updates]).T
+        below = np.array([law.cdf(update.components, success.threshold.item()).ravel() for update in updates]).T
+        posterior = parts(log_mass, prior.informative_count)
+        probability = posterior.average(below)
+        least = success.least_probability.item()
+        return ByPart((probability.informative - least) * bayes_factor(posterior.log_factor), probability.vague - least)
 
     def treated_chance(self, effect: Array) -> Array:
         """Of each treated count, (n_treated + 1, P)."""
@@ -131,30 +147,26 @@ class _Design:
     def rates(self, treated_chance: Array) -> Array:
         """(W, P), from the chances (n_treated + 1, P) of the treated counts."""
         control_chance, data = self._tables()
-        evidence = self._evidence(data)
-        least = self.trial.rule.success.least_probability.item()
-        informative_excess = (evidence.probability.informative - least) * bayes_factor(evidence.log_factor)
-        vague_excess = evidence.probability.vague - least
+        informative_excess, vague_excess = self._excesses(data)
         # A table rejects when w × informative_excess + (1 − w) × vague_excess ≥ 0: for a run of the ordered weights.
         order = np.argsort(self.weights)
         ascending = self.weights[order]
         rejects_at_0 = vague_excess >= 0
         rejects_at_1 = informative_excess >= 0
-        tips = rejects_at_0 != rejects_at_1
+        (tips,) = np.nonzero(rejects_at_0 != rejects_at_1)
         tipping = vague_excess[tips] / (vague_excess[tips] - informative_excess[tips])
         # Weights 0 and 1 are decided by their own part, however near them the tipping weight lies.
         tipping = np.clip(tipping, np.nextafter(0, 1), np.nextafter(1, 0))
-        first_weight = np.zeros(len(tips), int)
-        first_weight[tips] = np.searchsorted(ascending, tipping)
-        change = np.where(tips, np.where(rejects_at_1, 1.0, -1.0), 0.0)
+        first_weight = np.searchsorted(ascending, tipping)
+        change = np.where(rejects_at_1[tips], 1.0, -1.0)
 
         # For each treated count, the controls' chance of a table that rejects: at weight 0, then as tables tip.
-        chance = np.repeat(control_chance, len(self.treated_counts))
-        treated = np.tile(np.arange(len(self.treated_counts)), len(control_chance))
-        at_weight_0 = np.bincount(treated, chance * rejects_at_0)
-        cells = (len(ascending) + 1) * len(at_weight_0)
-        changes = np.bincount(first_weight * len(at_weight_0) + treated, chance * change, cells)
-        rejecting = at_weight_0 + changes.reshape(-1, len(at_weight_0))[:-1].cumsum(axis=0)
+        width = len(self.treated_counts)
+        at_weight_0 = control_chance @ rejects_at_0.reshape(-1, width)
+        control, treated = np.divmod(tips, width)
+        cells = (len(ascending) + 1) * width
+        changes = np.bincount(first_weight * width + treated, control_chance[control] * change, cells)
+        rejecting = at_weight_0 + changes.reshape(-1, width)[:-1].cumsum(axis=0)
         rates = np.empty((len(order), treated_chance.shape[1]))
         rates[order] = rejecting @ treated_chance
         return np.clip(rates, 0.0, 1.0)  # of rounding
