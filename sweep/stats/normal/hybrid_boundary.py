@@ -12,12 +12,12 @@ from scipy import special
 
 from sweep.arrays import Array
 from sweep.stats.mixtures import NormalMixture, RobustPrior
-from sweep.stats.normal.posterior import at_weight, log_mass_at, plain_posterior, robust_posterior, score_at
+from sweep.stats.normal.posterior import log_mass_at, plain_posterior, robust_posterior, score_at
 from sweep.stats.numerics.jit import inlined, kernel
 from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, everywhere, larger, load, smaller, splat, store, where
 from sweep.stats.numerics.records import pack, record
 from sweep.stats.numerics.roots import MAX_STEPS, Search, Shortfall, newton_step, odds_shortfall
-from sweep.stats.numerics.special import LOG_ZERO, exp, normal_tails
+from sweep.stats.numerics.special import LOG_ZERO, exp, log_weight, normal_tails
 
 
 class HybridDesigns(NamedTuple):
@@ -103,16 +103,22 @@ def _shortfall(control: Array, treated: Array, borders: Array, odds: float, y_tr
 
 
 @inlined
-def critical_mean(control: Array, treated: Array, setting: Setting, borders: Array, y_control: Lanes) -> Lanes:
-    """c(ȳ_C). `control` is at its weight, and `borders` is room for a `Border` for each of its components."""
+def critical_mean(
+    control: Array, treated: Array, setting: Setting, w: float, borders: Array, y_control: Lanes
+) -> Lanes:
+    """c(ȳ_C) at the weight w. `borders` is room for a `Border` for each of the control's components."""
+    log_informative = log_weight(w)
+    log_vague = log_weight(1 - w)
     top = splat(LOG_ZERO)
     for k in range(len(control)):
-        top = larger(top, log_mass_at(control[k], y_control))
+        log_part = log_informative if control[k].informative else log_vague
+        top = larger(top, log_part + log_mass_at(control[k], y_control))
     least = splat(np.inf)
     most = splat(-np.inf)
     whole = moment = splat(0.0)
     for k in range(len(control)):
-        mass = exp(log_mass_at(control[k], y_control) - top)
+        log_part = log_informative if control[k].informative else log_vague
+        mass = exp(log_part + log_mass_at(control[k], y_control) - top)
         border = setting.threshold + control[k].mean + control[k].slope * y_control
         borders[k].mass = mass
         borders[k].mean = border
@@ -143,9 +149,11 @@ def _boundary_at(analyses: Analyses, y_control: Array) -> Array:
     result = np.empty((rows, weight_count, y_control.shape[1]))
     borders = np.empty(analyses.control.shape[1], Border)
     for r in range(rows):
+        control = analyses.control[r]
+        treated = analyses.treated[r]
         for i in range(weight_count):
-            control = at_weight(analyses.control[r], analyses.weight[r, i])
+            w = analyses.weight[r, i]
             for first in range(0, y_control.shape[1], WIDTH):
                 y = load(y_control[r], first)
-                store(result[r, i], first, critical_mean(control, analyses.treated[r], analyses.setting[r], borders, y))
+                store(result[r, i], first, critical_mean(control, treated, analyses.setting[r], w, borders, y))
     return result

@@ -15,7 +15,8 @@ from sweep.stats.normal.hybrid_sources import Source
 from sweep.stats.normal.hybrid_trace import NODES, WEIGHTS, Panel, Trace
 from sweep.stats.numerics.bivariate import bivariate_ndtr
 from sweep.stats.numerics.jit import inlined, part
-from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, get, larger, load, put, smaller, splat, total
+from sweep.stats.numerics.lanes import Lanes, any_of, larger, load, smaller, splat, total
+from sweep.stats.numerics.records import record
 from sweep.stats.numerics.special import INV_ROOT_2PI, exp, ndtr
 
 _MOST_POINTS = 64
@@ -25,6 +26,15 @@ _POINTS_PER_ARC = 3  # so many densities cost about as much as one bivariate pro
 _SERVED = np.array(
     [2 * (_SERIES_ERROR * math.sqrt(math.factorial(n)) / 4) ** (1 / (n + 1)) for n in range(_MOST_POINTS + 1)]
 )
+
+
+@record
+class _SeriesEntry:
+    """A Chebyshev point, the integrand's slope in x there, and its coefficient of the same index."""
+
+    x: float
+    slope: Lanes
+    coefficient: Lanes
 
 
 class _AtNodes(NamedTuple):
@@ -112,13 +122,12 @@ def _point_count(span: _Span, setting: Setting) -> int:
     return count
 
 
-@part
-def _series(sources: Array, panel: Panel, span: _Span, count: int) -> Array:
-    """The integrand's Chebyshev coefficients in x, up to a constant. They come from its slope, which is cheaper."""
-    points = np.empty(count)
-    for i in range(count):
-        points[i] = math.cos(math.pi * (i + 0.5) / count)
-    slopes = np.zeros((count, WIDTH))
+@inlined
+def _set_slopes(points: Array, sources: Array, panel: Panel, span: _Span) -> None:
+    """The integrand's slope is a density, and much cheaper than its value."""
+    for i in range(len(points)):
+        points[i].x = math.cos(math.pi * (i + 0.5) / len(points))
+        points[i].slope = splat(0.0)
     for s in range(len(sources)):
         source = sources[s]
         if not _reaches(source, panel):
@@ -127,33 +136,40 @@ def _series(sources: Array, panel: Panel, span: _Span, count: int) -> Array:
         z_centre = (span.centre - nodes.treated_mean) * (1 / source.treated_sd)
         z_radius = span.radius * (1 / source.treated_sd)
         height = nodes.mass * z_radius * INV_ROOT_2PI
-        for i in range(count):
-            z = z_centre + z_radius * points[i]
+        for i in range(len(points)):
+            z = z_centre + z_radius * points[i].x
             slope = height * exp(-0.5 * z * z)
             if source.truncated:
                 slope *= ndtr((nodes.hypothesis_z - source.rho * z) * (1 / math.sqrt(source.unexplained)))
-            put(slopes, i, get(slopes, i) + slope)
-
-    series = np.zeros((count + 1, WIDTH))
-    for i in range(count):
-        slope = get(slopes, i) * (1 / count)
-        # T_k integrates to T_{k+1} / 2(k + 1) − T_{k−1} / 2(k − 1), and the slope has no terms from `count` on.
-        below = 1.0
-        own = points[i]
-        for degree in range(1, count + 1):
-            above = 2 * points[i] * own - below
-            factor = below - above if degree + 1 < count else below
-            put(series, degree, get(series, degree) + slope * (factor / degree))
-            below = own
-            own = above
-    return series
+            points[i].slope += slope
 
 
 @inlined
-def _series_integral(series: Array, x: Lanes) -> float:
+def _set_coefficients(series: Array, count: int) -> None:
+    """From the slopes at `count` points, the integrand's coefficients of degree 1 to `count`.
+
+    If the slope's are a_k, which vanish from k = count on, the integrand's are (a_{k−1} − a_{k+1}) / 2k.
+    """
+    for degree in range(count + 1):
+        series[degree].coefficient = splat(0.0)
+    for i in range(count):
+        slope = series[i].slope * (1 / count)
+        below = 1.0
+        own = x = series[i].x
+        for degree in range(1, count + 1):
+            above = 2 * x * own - below
+            factor = below - above if degree + 1 < count else below
+            series[degree].coefficient += slope * (factor / degree)
+            below = own
+            own = above
+
+
+@inlined
+def _series_integral(series: Array, count: int, x: Lanes) -> float:
+    """One arc's part of the rate, up to a constant."""
     latest = earlier = splat(0.0)
-    for degree in range(len(series) - 1, 0, -1):  # Clenshaw's recurrence
-        following = (x + x) * latest + (get(series, degree) - earlier)
+    for degree in range(count, 0, -1):  # Clenshaw's recurrence
+        following = (x + x) * latest + (series[degree].coefficient - earlier)
         earlier = latest
         latest = following
     return total(x * latest - earlier)
@@ -162,28 +178,28 @@ def _series_integral(series: Array, x: Lanes) -> float:
 @part
 def set_summed_rates(rates: Array, trace: Trace, sources: Array, setting: Setting, weights: Array) -> None:
     """Each weight's rate under the sources together."""
+    series = np.empty(_MOST_POINTS + 1, _SeriesEntry)
     for i in range(len(rates)):
         rates[i] = 0.0
     for p in range(len(trace.panels)):
         panel = trace.panels[p]
         arcs = trace.arcs[panel.first_arc : panel.end_arc]
         span = _span(arcs, weights)
-        count = _point_count(span, setting)
-        if count > min(_MOST_POINTS, _POINTS_PER_ARC * (len(arcs) - 2)):
-            for a in range(len(arcs)):
-                rates[arcs[a].weight_index] += _integral(sources, panel, arcs[a].critical)
-            continue
-        series = _series(sources, panel, span, count)
         inverse_radius = 1.0 / span.radius
+        count = _point_count(span, setting)
+        has_series = count <= _MOST_POINTS and count <= _POINTS_PER_ARC * (len(arcs) - 2)
+        if has_series:
+            _set_slopes(series[:count], sources, panel, span)
+            _set_coefficients(series, count)
         constant = 0.0
         for a in range(len(arcs)):
             arc = arcs[a]
-            if a > 0 and weights[arc.weight_index] == 1:
-                rates[arc.weight_index] += _integral(sources, panel, arc.critical)
-                continue
-            varying = _series_integral(series, (arc.critical - span.centre) * inverse_radius)
+            x = (arc.critical - span.centre) * inverse_radius
+            varying = _series_integral(series, count, x) if has_series else 0.0
+            if has_series and a > 0 and weights[arc.weight_index] < 1:
+                integral = constant + varying
+            else:
+                integral = _integral(sources, panel, arc.critical)
             if a == 0:
-                constant = _integral(sources, panel, arc.critical) - varying
-            rates[arc.weight_index] += constant + varying
-    for i in range(len(rates)):
-        rates[i] = min(max(rates[i], 0.0), 1.0)
+                constant = integral - varying
+            rates[arc.weight_index] = min(max(rates[arc.weight_index] + integral, 0.0), 1.0)

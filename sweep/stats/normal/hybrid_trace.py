@@ -13,7 +13,6 @@ from numpy.polynomial import legendre
 from sweep.arrays import Array
 from sweep.stats.normal.hybrid_boundary import Border, Setting, critical_mean
 from sweep.stats.normal.hybrid_neighbours import Excess, Term, expand, follow, set_terms
-from sweep.stats.normal.posterior import at_weight
 from sweep.stats.numerics.jit import inlined, part
 from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, in_lane, load, total
 from sweep.stats.numerics.records import record
@@ -62,6 +61,14 @@ class _Interval:
     width: float
 
 
+class _Room(NamedTuple):
+    """Records that every panel's searches use again."""
+
+    borders: Array
+    terms: Array
+    excesses: Array
+
+
 class _Extent(NamedTuple):
     """Of each arm's observed mean."""
 
@@ -81,12 +88,12 @@ def _resolved(critical: Lanes, treated_error: float) -> bool:
     return rise <= 0.9 * treated_error and roughness <= 1e-4 * treated_error
 
 
-@part
-def _solve_arcs(arcs: Array, control: Array, treated: Array, setting: Setting, weights: Array, y: Lanes) -> None:
+@inlined
+def _solve_arcs(
+    arcs: Array, control: Array, treated: Array, setting: Setting, weights: Array, y: Lanes, room: _Room
+) -> None:
     """Fill in each arc at the control means y: from the arc before it, or failing that by the bracketed search."""
-    borders = np.empty(len(control), Border)
-    terms = np.empty(len(control), Term)
-    excesses = np.empty(2, Excess)
+    borders, terms, excesses = room
     informative = excesses[0]
     vague = excesses[1]
     can_follow = len(treated) == 1 and len(arcs) > 1
@@ -99,7 +106,7 @@ def _solve_arcs(arcs: Array, control: Array, treated: Array, setting: Setting, w
             if followed.found:
                 arcs[a].critical = followed.critical
                 continue
-        arcs[a].critical = critical_mean(at_weight(control, w), treated, setting, borders, y)
+        arcs[a].critical = critical_mean(control, treated, setting, w, borders, y)
         if can_follow:
             expand(informative, vague, terms, setting.cutoff, arcs[a].critical)
 
@@ -124,6 +131,7 @@ def trace_boundary(control: Array, treated: Array, setting: Setting, weights: Ar
     data = _extent(sources)
     widest = _WIDEST / math.sqrt(setting.n_control)
     treated_error = 1 / math.sqrt(setting.n_treated)
+    room = _Room(np.empty(len(control), Border), np.empty(len(control), Term), np.empty(2, Excess))
     pending = np.empty(_MOST_PENDING, _Interval)
     panels = np.empty(32, Panel)
     arcs = np.empty(8 * len(weights), Arc)
@@ -150,7 +158,8 @@ def trace_boundary(control: Array, treated: Array, setting: Setting, weights: Ar
                 if traced_to[i] < start + width / 2:
                     arcs[end_tried].weight_index = i
                     end_tried += 1
-            _solve_arcs(arcs[first_arc:end_tried], control, treated, setting, weights, start + width * load(NODES, 0))
+            y = start + width * load(NODES, 0)
+            _solve_arcs(arcs[first_arc:end_tried], control, treated, setting, weights, y, room)
             for a in range(first_arc, end_tried):
                 critical = arcs[a].critical
                 meets_data = any_of(critical > data.least_treated) and any_of(critical < data.most_treated)
