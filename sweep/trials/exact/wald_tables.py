@@ -4,7 +4,8 @@ The standard error varies from table to table, so there is no one critical value
 is monotone in the prior weight, so it rejects on one side of a weight that has a closed form.
 """
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -41,17 +42,25 @@ class WaldTables(Solver):
 
     def rates(self, truth: Truth) -> Array:
         effects = truth.effect.squeeze(axis=1)
-        return np.array(
-            [design.rates(design.treated_chance(effect)) for design, effect in zip(self._designs, effects, strict=True)]
-        )
+        return self._rates(lambda r, design: design.treated_chance(effects[r]))
 
     def averages(self, priors: Mapping[str, EffectPrior]) -> Results:
         if not priors:
             return {}
-        rates = []
+        rates = self._rates(lambda r, design: np.column_stack([design.predictive(p, r) for p in priors.values()]))
+        return dict(zip(priors, np.moveaxis(rates, -1, 0), strict=True))
+
+    def _rates(self, treated_chance: Callable[[int, "_Design"], Array]) -> Array:
+        """(R, W, P), from each row's chances of the treated counts. Rows that have the same tables share them."""
+        alike = defaultdict(list)
         for r, design in enumerate(self._designs):
-            rates.append(design.rates(np.column_stack([design.predictive(prior, r) for prior in priors.values()])))
-        return dict(zip(priors, np.moveaxis(np.array(rates), -1, 0), strict=True))
+            alike[design.tables_key].append(r)
+        rates = {}
+        for rows in alike.values():
+            tables = self._designs[rows[0]]._tables()
+            for r in rows:
+                rates[r] = self._designs[r].rates(*tables, treated_chance(r, self._designs[r]))
+        return np.array([rates[r] for r in range(self.trial.count)])
 
     def moments(self, truth: Truth) -> Moments:
         return stacked(design.moments(effect) for design, effect in zip(self._designs, truth.effect, strict=True))
@@ -101,6 +110,8 @@ class _Design:
         self.n_control, self.n_treated = (size.item() for size in trial.arms.patients())
         self.treated_counts = np.arange(self.n_treated + 1)
         (self.weights,) = trial.borrowing.weight
+        self.tables_key = (self.n_control, self.n_treated, self.arms.control.item(), trial.rows["threshold"].item())
+        """All that the tables depend on. The threshold is the origin of their standard units."""
 
     def _tables(self) -> tuple[Array, Data]:
         """The chance of each likely count of the controls, and the data of each with each count of the treated."""
@@ -144,9 +155,8 @@ class _Design:
         variance = self.arms.variance(np.clip(treated, one, 1 - one), Arm.TREATED)
         return self.n_treated * self.arms.units.unit**2 / variance
 
-    def rates(self, treated_chance: Array) -> Array:
-        """(W, P), from the chances (n_treated + 1, P) of the treated counts."""
-        control_chance, data = self._tables()
+    def rates(self, control_chance: Array, data: Data, treated_chance: Array) -> Array:
+        """(W, P), from the tables and the chances (n_treated + 1, P) of the treated counts."""
         informative_excess, vague_excess = self._excesses(data)
         # A table rejects when w × informative_excess + (1 − w) × vague_excess ≥ 0: for a run of the ordered weights.
         order = np.argsort(self.weights)
