@@ -39,6 +39,7 @@ def _trialsweep(
 
 
 def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on matrices this small its threads only spin
     for stream in (sys.stdout, sys.stderr):  # a legacy code page must not turn a symbol into a traceback
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")
     usual = warnings.showwarning

@@ -37,6 +37,7 @@ class Threads:
 
     def run(self, folder: Folder, tasks: Iterable[Task], count: int, done: Done) -> None:
         from dask.threaded import get
+        from threadpoolctl import threadpool_limits
 
         failures: list[Exception] = []
 
@@ -50,7 +51,8 @@ class Threads:
         remaining = iter(tasks)
         while window := list(islice(remaining, 256 * cores())):
             graph = {("block", task.block): (perform, task) for task in window}
-            get(graph, list(graph))
+            with threadpool_limits(1, "blas"):  # its own threads would only spin beside Dask's
+                get(graph, list(graph))
             if failures:
                 raise failures[0]
 

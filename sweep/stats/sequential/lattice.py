@@ -12,14 +12,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from sweep.arrays import Array
+from sweep.stats.sequential.panel_kernels import NODES, PLACES, TO_SERIES, WEIGHTS, normal_chances, values_between
 
-NODES = 16
 PANEL_SDS = 5.0
 """A panel of this many standard deviations of the integrand leaves an error of about 1e-7."""
 
-_X, _W = legendre.leggauss(NODES)
-_TO_SERIES = np.linalg.inv(legendre.legvander(_X, NODES - 1))  # values at the nodes to Legendre coefficients
-_SHARE_BELOW = legendre.legint(_TO_SERIES, lbnd=-1) / _W
 _MOST_HALVINGS = 9
 
 
@@ -31,29 +28,22 @@ class Lattice(NamedTuple):
     @classmethod
     def on_panels(cls, edges: Array) -> "Lattice":
         half_widths = np.diff(edges)[:, None] / 2
-        return cls(edges, (edges[:-1, None] + half_widths * (1 + _X)).ravel(), (half_widths * _W).ravel())
+        return cls(edges, (edges[:-1, None] + half_widths * (1 + PLACES)).ravel(), (half_widths * WEIGHTS).ravel())
 
-    def share_below(self, cut: Array) -> Array:
-        """Each node's share of the region up to a cut, with a further axis for the nodes. A cut may be infinite."""
-        panels = len(self.edges) - 1
-        inside = np.clip(cut, self.edges[0], self.edges[-1]).ravel()
-        panel = np.minimum(np.searchsorted(self.edges, inside, side="right") - 1, panels - 1)
-        place = 2 * (inside - self.edges[panel]) / np.diff(self.edges)[panel] - 1
-        shares = np.empty((len(inside), panels, NODES))
-        shares[:] = (np.arange(panels) < panel[:, None])[..., None]
-        shares[np.arange(len(inside)), panel] = legendre.legvander(place, NODES) @ _SHARE_BELOW
-        return shares.reshape(*np.shape(cut), -1)
+    def between(self, values: Array | None, low: Array, high: Array) -> Array:
+        """Values (..., N), or ones, times each node's share of the region between cuts (...), which may be infinite."""
+        rows = np.ones((1, len(self.nodes))) if values is None else values.reshape(-1, len(self.nodes))
+        return values_between(rows, self.edges, low.ravel(), high.ravel()).reshape(*low.shape, -1)
 
     def chances(self, means: Array, sd: float) -> Array:
         """Of each node (N, P), under normal laws with these means."""
-        z = (self.nodes[:, None] - means) * (1 / sd)
-        return np.exp(np.maximum(-0.5 * z * z, -200.0)) * (self.weights / (sd * math.sqrt(2 * math.pi)))[:, None]
+        return normal_chances(self.nodes, self.weights, means, sd)
 
     def in_cells(self, values: Array, cells: int) -> tuple[Array, Array]:
         """The middles of so many equal cells in each panel, and smooth values (..., N) interpolated there."""
         places = (2 * np.arange(cells) + 1) / cells - 1
         middles = self.edges[:-1, None] + np.diff(self.edges)[:, None] * (1 + places) / 2
-        interpolation = legendre.legvander(places, NODES - 1) @ _TO_SERIES
+        interpolation = legendre.legvander(places, NODES - 1) @ TO_SERIES
         return middles.ravel(), (values.reshape(-1, NODES) @ interpolation.T).reshape(*values.shape[:-1], -1)
 
 
@@ -72,12 +62,12 @@ def follow_curves(edges: Array, curves_at: Callable[[Array], Array], scale: floa
     done_starts = []
     done_curves = []
     for halvings in range(_MOST_HALVINGS + 1):
-        nodes = starts[:, None] + widths[:, None] * (1 + _X) / 2
+        nodes = starts[:, None] + widths[:, None] * (1 + PLACES) / 2
         curves = curves_at(nodes.ravel())
         curves = curves.reshape(*curves.shape[:-1], len(starts), NODES)
         each_curve = curves.reshape(-1, len(starts), NODES)
         rise = np.abs(np.diff(each_curve)).max(axis=(0, 2))
-        roughness = np.abs(each_curve @ _TO_SERIES[-2:].T).sum(axis=2).max(axis=0)
+        roughness = np.abs(each_curve @ TO_SERIES[-2:].T).sum(axis=2).max(axis=0)
         # A narrow panel holds little of the probability, and may be rougher.
         is_rough = ((rise > scale) | (roughness > 2e-4 * 2**halvings * scale)) & (halvings < _MOST_HALVINGS)
         done_starts.append(starts[~is_rough])

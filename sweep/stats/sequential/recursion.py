@@ -7,8 +7,7 @@ any law of the truth only weighs the totals.
 A state is a control result and a treated result: tables are (W, C, T). With one result, C is 1.
 """
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -22,23 +21,25 @@ class Bridge(NamedTuple):
     treated: Array
 
 
-class Regions(NamedTuple):
-    """Each state's share in each decision: 1 or 0, but for the states of a lattice that lie beside a boundary."""
+class Ending(Protocol):
+    """At one analysis, the chance of reaching each state without a stop, times its share in each decision.
 
-    go: Array
-    no_go: Array
-    neither: Array
-    """The trial goes on; or at the final analysis, the decision is "consider"."""
+    A share is 1 or 0, but for the states of a lattice that lie beside a boundary.
+    """
+
+    @property
+    def go(self) -> Array: ...
+
+    @property
+    def no_go(self) -> Array: ...
+
+    @property
+    def neither(self) -> Array:
+        """The trial goes on; or at the final analysis, the decision is "consider"."""
 
 
-def endings(regions: Sequence[Regions], bridges: Sequence[Bridge]) -> list[Regions]:
-    """Each analysis's regions, times the chance that the trial reaches a state there without having stopped."""
-    first, *later = regions
-    result = [first]
-    for own, bridge in zip(later, bridges, strict=True):
-        went_on = result[-1].neither
-        weights, controls, treated = went_on.shape
-        along_treated = (went_on.reshape(-1, treated) @ bridge.treated.T).reshape(weights, controls, -1)
-        reached = along_treated if bridge.control.size == 1 else np.matmul(bridge.control, along_treated)
-        result.append(Regions(*(reached * share for share in own)))
-    return result
+def carried(went_on: Array, bridge: Bridge) -> Array:
+    """The chance of reaching each state of an analysis, from that of going on at each state of the one before."""
+    weights, controls, treated = went_on.shape
+    along_treated = (went_on.reshape(-1, treated) @ bridge.treated.T).reshape(weights, controls, -1)
+    return along_treated if bridge.control.size == 1 else np.matmul(bridge.control, along_treated)

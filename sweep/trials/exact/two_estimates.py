@@ -80,12 +80,12 @@ class TwoEstimates(TwoArms):
         averages = np.empty(self.weight.shape)
         for r, design in enumerate(self.trial.each_row()):
             own = TwoEstimates(design)
-            control, effect, mass = pair_rule(take(joint, r), prior.bounds(r), own._sharpest_sd(), own._precisions)
+            control, effect, mass = pair_rule(take(joint, r), prior.bounds(r), own.sharpest_sd(), own._precisions)
             (rates,) = own.rates(Truth(control[None, None], effect[None, None]))
             averages[r] = np.minimum(rates @ mass, 1.0)
         return averages
 
-    def _sharpest_sd(self) -> float:
+    def sharpest_sd(self) -> float:
         """Borrowing switches off over about a quarter of a component's sd, and a variance moves with half a log."""
         narrowest = min(self.prior.components.sd.min(), self.arms.treatment.sd.min())
         return min(narrowest / 4, 0.5 / self.arms.units.unit.item())

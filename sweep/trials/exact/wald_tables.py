@@ -38,7 +38,7 @@ class WaldTables(Solver):
 
     def __init__(self, trial: Trial) -> None:
         super().__init__(trial)
-        self._designs = [_Design(design) for design in trial.each_row()]
+        self._designs = [TableDesign(design) for design in trial.each_row()]
 
     def rates(self, truth: Truth) -> Array:
         effects = truth.effect.squeeze(axis=1)
@@ -50,7 +50,7 @@ class WaldTables(Solver):
         rates = self._rates(lambda r, design: np.column_stack([design.predictive(p, r) for p in priors.values()]))
         return dict(zip(priors, np.moveaxis(rates, -1, 0), strict=True))
 
-    def _rates(self, treated_chance: Callable[[int, "_Design"], Array]) -> Array:
+    def _rates(self, treated_chance: Callable[[int, "TableDesign"], Array]) -> Array:
         """(R, W, P), from each row's chances of the treated counts. Rows that have the same tables share them."""
         alike = defaultdict(list)
         for r, design in enumerate(self._designs):
@@ -100,7 +100,7 @@ def _table_count(layout: Layout, axes: Axes) -> float:
     return float(min(n_control + 1, 8 * n_control**0.5 + 10) * (patients["n_treated"].max() + 1))
 
 
-class _Design:
+class TableDesign:
     """One row. Its tables are made anew for each question, since many rows' would not fit in memory."""
 
     def __init__(self, trial: Trial) -> None:

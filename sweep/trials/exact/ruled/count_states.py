@@ -1,8 +1,8 @@
 """Where the data are counts, the states are the counts themselves, and the recursion is a finite sum."""
 
-from collections.abc import Sequence
 from functools import cached_property, partial
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,24 +14,29 @@ from sweep.stats.discrete.law import CountLaw
 from sweep.stats.estimates import ExpectedHull
 from sweep.stats.law import ArmData
 from sweep.stats.mixtures import take, take_rows
-from sweep.stats.sequential.recursion import Bridge, Regions
+from sweep.stats.sequential.recursion import Bridge, carried
 from sweep.trials.deciding import forecast
 from sweep.trials.deciding.count_tables import evidence_table, one_result
 from sweep.trials.deciding.criteria import Probabilities
 from sweep.trials.deciding.decisions import decide, expected_final_n
 from sweep.trials.deciding.forecast import NO_CONTROLS
 from sweep.trials.exact.ruled.states import Chances, States, stopped
-from sweep.trials.exact.wald_tables import _Design
+from sweep.trials.exact.wald_tables import TableDesign
 from sweep.trials.layouts.hybrid_arms import HybridArms
 from sweep.trials.layouts.two_arm_tables import TableArms
 from sweep.trials.posterior import Evidence
-from sweep.trials.rule import Analysis
 from sweep.trials.sampling import CountPairPrior, EffectPrior, Truth
 from sweep.trials.trial import Trial
 
 MOST_COUNTS = 5000
 """In an arm."""
 MOST_STATES = 4_000_000
+
+
+class _Ending(NamedTuple):
+    go: Array
+    no_go: Array
+    neither: Array
 
 
 class CountStates(States):
@@ -65,17 +70,18 @@ class CountStates(States):
         control, treated = ([self.law.bridge(*pair) for pair in pairwise(arm)] for arm in (self.control, self.treated))
         return [Bridge(*pair) for pair in zip(control, treated, strict=True)]
 
-    def regions(self, analyses: Sequence[Analysis]) -> list[Regions]:
-        regions = []
-        for j, analysis in enumerate(analyses):
+    def endings(self, *, type1_error: bool = False) -> list[_Ending]:
+        endings: list[_Ending] = []
+        for j, analysis in enumerate(self.trial.rule.analyses_for(type1_error=type1_error)):
             shape = self.trial.borrowing.weight.size, len(self.control[j].value), len(self.treated[j].value)
             weights, controls, treated = shape
             decision = decide(
                 analysis, self.probabilities[j], partial(self._predictive_probability, j), (weights, controls * treated)
             )
+            reached = carried(endings[-1].neither, self.bridges[j - 1]) if endings else np.ones(1)
             shares = decision.go, decision.no_go, ~decision.go & ~decision.no_go
-            regions.append(Regions(*(share.reshape(shape).astype(float) for share in shares)))
-        return regions
+            endings.append(_Ending(*(reached * share.reshape(shape) for share in shares)))
+        return endings
 
     def _predictive_probability(self, j: int) -> Array:
         trial = self.trial
@@ -100,7 +106,9 @@ class CountStates(States):
             mixtures = take(prior.control, 0), take(prior.other, 0)
             return hybrid_rates.truncated_predictive(self.law, control, treated, *mixtures, threshold, prior.side)
         if isinstance(self.trial.arms, TableArms):
-            return self._chances(control, self.trial.arms.control) * _Design(self.stages[analysis]).predictive(prior, 0)
+            return self._chances(control, self.trial.arms.control) * TableDesign(self.stages[analysis]).predictive(
+                prior, 0
+            )
         return one_arm.truncated_predictive(self.law, treated, take(prior.mixture, 0), threshold, prior.side)[None]
 
     def evidence(self, analysis: int) -> Evidence:

@@ -1,7 +1,8 @@
 """One design under its whole rule, at some weights: the states that its questions need, and their answers."""
 
+import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from sweep.stats.discrete.law import CountLaw
 from sweep.stats.estimates import ExpectedHull, Moments
 from sweep.stats.mixtures import take
 from sweep.stats.normal.truncated_rule import effect_rule, pair_rule
-from sweep.stats.sequential.recursion import Regions
+from sweep.stats.sequential.recursion import Ending
 from sweep.trials.exact.ruled.count_states import CountStates, true_rates
 from sweep.trials.exact.ruled.estimate_states import EstimateStates, Truths
 from sweep.trials.exact.ruled.states import States, stopped
@@ -111,11 +112,10 @@ class RuledDesign:
 
     def _averages_on(self, states: States, laws: Mapping[str, Any]) -> Results:
         rule = self.trial.rule
-        endings = states.endings()
+        endings = functools.cache(states.endings)
         averages = {}
         for key, law in laws.items():
-            ignores_stops = key == NULL and rule.stops_for_futility and not rule.binding
-            own = states.endings(type1_error=True) if ignores_stops else endings
+            own = endings(type1_error=key == NULL and rule.stops_for_futility and not rule.binding)
             tables = [(end.go, states.predictive(j, law)) for j, end in enumerate(own) if rule.analyses[j].success]
             averages[key] = np.sum([go.reshape(len(go), -1) @ chance.ravel() for go, chance in tables], axis=0)
             if np.isnan(averages[key]).any():
@@ -138,7 +138,7 @@ class RuledDesign:
         def precisions(control: Array, effect: Array) -> tuple[Array, ...]:
             return arms.exposures(Truth(control, effect))
 
-        sharpest = TwoEstimates(self.trial)._sharpest_sd()
+        sharpest = TwoEstimates(self.trial).sharpest_sd()
         return Truths(*pair_rule(take(prior.joint(), 0), prior.bounds(0), sharpest, precisions))
 
     def _reach(self, priors: Mapping[str, Any]) -> tuple[Array, Array]:
@@ -244,6 +244,6 @@ class _Interpolation:
         )
 
 
-def _go(states: States, endings: list[Regions], truth: Truth) -> Array:
+def _go(states: States, endings: Sequence[Ending], truth: Truth) -> Array:
     analyses = states.trial.rule.analyses
     return np.sum([states.chances(j, truth).of(end.go) for j, end in enumerate(endings) if analyses[j].success], axis=0)

@@ -4,7 +4,7 @@ Given an arm's mean y at precision n, its mean at an earlier precision m is N(y,
 The treated arm's nodes are even, and boundaries cut them. The controls' follow the boundaries.
 """
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 from typing import NamedTuple
@@ -18,15 +18,16 @@ from sweep.stats.estimates import ExpectedHull, Hull
 from sweep.stats.law import ArmData
 from sweep.stats.mixtures import take_rows
 from sweep.stats.numerics.secant import falling_root
-from sweep.stats.sequential.lattice import NODES, PANEL_SDS, Lattice, even_edges, follow_curves
-from sweep.stats.sequential.recursion import Bridge, Regions, endings
+from sweep.stats.sequential.lattice import PANEL_SDS, Lattice, even_edges, follow_curves
+from sweep.stats.sequential.panel_kernels import NODES
+from sweep.stats.sequential.recursion import Bridge, carried
 from sweep.trials.deciding import boundaries
 from sweep.trials.deciding.count_tables import every_pair
 from sweep.trials.deciding.forecast import FINE_NODES, EstimateForecast, HybridForecast
 from sweep.trials.exact.ruled.states import Chances, States
 from sweep.trials.layouts.hybrid_arms import HybridArms
 from sweep.trials.posterior import Evidence, posterior
-from sweep.trials.rule import Analysis, Criterion
+from sweep.trials.rule import Criterion
 from sweep.trials.sampling import Truth
 from sweep.trials.trial import Trial
 
@@ -50,6 +51,31 @@ class _Cuts(NamedTuple):
 
     go: Array
     futile: Array
+
+
+@dataclass(frozen=True)
+class _Ending:
+    """Its tables are large, so each is made only if it is asked for. The cuts are treated estimates (W, C)."""
+
+    lattice: Lattice
+    reached: Array | None
+    """None where every trial gets this far."""
+    start: Array
+    go_up_to: Array
+    futile_from: Array
+    end: Array
+
+    @cached_property
+    def go(self) -> Array:
+        return self.lattice.between(self.reached, self.start, self.go_up_to)
+
+    @property
+    def no_go(self) -> Array:
+        return self.lattice.between(self.reached, self.futile_from, self.end)
+
+    @property
+    def neither(self) -> Array:
+        return self.lattice.between(self.reached, self.go_up_to, self.futile_from)
 
 
 class EstimateStates(States):
@@ -144,38 +170,25 @@ class EstimateStates(States):
         low, *_, high = self.treated[j].edges
         return falling_root(excess, low, high, guess, tolerance=1e-8)
 
-    def _intervals(self, analyses: Sequence[Analysis]) -> list[tuple[Array, Array, Array, Array]]:
-        """For each analysis: where the running trials' estimates start, succeed up to, are futile from, and end.
-
-        Analyses of the same size share their states, so a later one divides only what the earlier one left.
-        """
-        intervals: list[tuple[Array, Array, Array, Array]] = []
+    def endings(self, *, type1_error: bool = False) -> list[_Ending]:
+        endings: list[_Ending] = []
+        analyses = self.trial.rule.analyses_for(type1_error=type1_error)
         for j, (analysis, cuts) in enumerate(zip(analyses, self.cuts, strict=True)):
             start = np.full(cuts.go.shape, -np.inf)
             end = np.full(cuts.go.shape, np.inf)
-            if self._repeats(j):
-                _, start, end, _ = intervals[-1]
+            reached = None
+            if self._repeats(j):  # it has the same states, and divides only what the last analysis left
+                reached, start, end = endings[-1].reached, endings[-1].go_up_to, endings[-1].futile_from
+            elif endings:
+                reached = carried(endings[-1].neither, self.bridges[j - 1])
             can_be_futile = analysis.hopes or analysis.least_predictive is not None
             futile = np.clip(cuts.futile, start, end) if can_be_futile else end
-            intervals.append((start, np.clip(cuts.go, start, end), futile, end))
-        return intervals
+            endings.append(_Ending(self.treated[j], reached, start, np.clip(cuts.go, start, end), futile, end))
+        return endings
 
     def _repeats(self, j: int) -> bool:
         """Whether the analysis has the very patients of the one before."""
         return 0 < j < len(self.stages) and all(n[j] == n[j - 1] for n in (*self.control_n, self.treated_n))
-
-    def regions(self, analyses: Sequence[Analysis]) -> list[Regions]:
-        regions = []
-        for j, (start, go, futile, end) in enumerate(self._intervals(analyses)):
-            below = self.treated[j].share_below
-            below_start = below(start) if self._repeats(j) else 0.0
-            below_end = below(end) if self._repeats(j) else 1.0
-            below_go = below(go)
-            below_futile = below(futile)
-            # What a repeated analysis leaves is in its successor's regions already.
-            neither = np.ones_like(below_go) if self._repeats(j + 1) else below_futile - below_go
-            regions.append(Regions(below_go - below_start, below_end - below_futile, neither))
-        return regions
 
     # Laws of the truth
 
@@ -207,15 +220,12 @@ class EstimateStates(States):
         prior = take_rows(trial.borrowing.prior, 0)
         weights = trial.borrowing.weight.ravel()
         expected = np.zeros((len(ExpectedHull._fields), len(weights), len(effect)))
-        regions = self.regions(analyses)
-        for j, (start, go, futile, end) in enumerate(self._intervals(analyses)):
-            everywhere = Regions(*[np.ones_like(regions[j].go)] * len(Regions._fields))
-            reached = endings([*regions[:j], everywhere], self.bridges[:j])[-1].go.squeeze(axis=1)
-            y, reached = self.treated[j].in_cells(reached, _CELLS)
+        for j, ending in enumerate(self.endings()):
+            at_nodes = np.ones((1, len(ending.lattice.nodes))) if ending.reached is None else ending.reached[:, 0]
+            y, reached = ending.lattice.in_cells(at_nodes, _CELLS)
+            cuts = ending.start, ending.go_up_to, ending.futile_from, ending.end
             width = y[1] - y[0]
-            below_start, below_go, below_futile, below_end = (
-                np.clip((cut - y) / width + 0.5, 0, 1) for cut in (start, go, futile, end)
-            )
+            below_start, below_go, below_futile, below_end = (np.clip((cut - y) / width + 0.5, 0, 1) for cut in cuts)
             goes_on = 0.0 if j == len(analyses) - 1 else below_futile - below_go
             ends_here = reached * (below_end - below_start - goes_on)
             n = self.treated_n[j]

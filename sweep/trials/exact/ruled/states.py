@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 
 from sweep.arrays import Array
 from sweep.stats.estimates import ExpectedHull
-from sweep.stats.sequential.recursion import Bridge, Regions, endings
+from sweep.stats.sequential.recursion import Bridge, Ending
 from sweep.trials.posterior import Evidence
-from sweep.trials.rule import Analysis
 from sweep.trials.sampling import Truth
 from sweep.trials.trial import Trial
 
@@ -38,7 +37,7 @@ class States(ABC):
     def bridges(self) -> Sequence[Bridge]: ...
 
     @abstractmethod
-    def regions(self, analyses: Sequence[Analysis]) -> list[Regions]: ...
+    def endings(self, *, type1_error: bool = False) -> Sequence[Ending]: ...
 
     @abstractmethod
     def chances(self, analysis: int, truth: Truth) -> Chances:
@@ -56,11 +55,8 @@ class States(ABC):
     def expected_hulls(self, effect: Array) -> ExpectedHull:
         """Each (W, P), of the hull where the trial stops."""
 
-    def endings(self, *, type1_error: bool = False) -> list[Regions]:
-        return endings(self.regions(self.trial.rule.analyses_for(type1_error=type1_error)), self.bridges)
 
-
-def stopped(ends: Sequence[Regions]) -> list[Array]:
+def stopped(ends: Sequence[Ending]) -> list[Array]:
     """Each state's chance (W, C, T) of being where the trial ends, given that state."""
     *looks, final = ends
     return [*(look.go + look.no_go for look in looks), final.go + final.no_go + final.neither]
