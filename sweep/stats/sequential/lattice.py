@@ -18,6 +18,7 @@ PANEL_SDS = 5.0
 """A panel of this many standard deviations of the integrand leaves an error of about 1e-7."""
 
 _MOST_HALVINGS = 9
+_ERROR = 1e-7
 
 
 class Lattice(NamedTuple):
@@ -52,10 +53,13 @@ def even_edges(low: float, high: float, width: float) -> Array:
     return width * np.arange(math.floor(low / width), math.ceil(high / width) + 1)
 
 
-def follow_curves(edges: Array, curves_at: Callable[[Array], Array], scale: float) -> tuple[Lattice, Array]:
+def follow_curves(
+    edges: Array, curves_at: Callable[[Array], Array], scale: float, chance_below: Callable[[Array], Array]
+) -> tuple[Lattice, Array]:
     """A lattice whose panels are halved until they resolve some curves to this scale, and the curves (..., N) on it.
 
-    A curve is steep where borrowing switches off, and has a kink where one criterion takes over from another.
+    A curve is steep where borrowing switches off, and has a kink where one criterion takes over from another. A
+    panel that holds little of the probability may be steeper and rougher.
     """
     starts = edges[:-1]
     widths = np.diff(edges)
@@ -68,8 +72,10 @@ def follow_curves(edges: Array, curves_at: Callable[[Array], Array], scale: floa
         each_curve = curves.reshape(-1, len(starts), NODES)
         rise = np.abs(np.diff(each_curve)).max(axis=(0, 2))
         roughness = np.abs(each_curve @ TO_SERIES[-2:].T).sum(axis=2).max(axis=0)
-        # A narrow panel holds little of the probability, and may be rougher.
-        is_rough = ((rise > scale) | (roughness > 2e-4 * 2**halvings * scale)) & (halvings < _MOST_HALVINGS)
+        chance = np.clip(chance_below(starts + widths) - chance_below(starts), 2 * _ERROR, 1.0)
+        # Nodes that lie r standard deviations apart leave an error of exp(−2π² / r²).
+        is_steep = rise > scale * np.sqrt(2 * np.pi**2 / np.log(chance / _ERROR))
+        is_rough = (is_steep | (roughness * chance > 5e-5 * scale)) & (halvings < _MOST_HALVINGS)
         done_starts.append(starts[~is_rough])
         done_curves.append(curves[..., ~is_rough, :])
         if not is_rough.any():

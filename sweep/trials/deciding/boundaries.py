@@ -1,6 +1,6 @@
 """A criterion's boundary for normal estimates, at any precision. The trial is one design at W weights.
 
-Each pair of a weight and a precision is a row of the kernel's, since a calibrated cutoff differs by weight.
+A calibrated cutoff differs by weight, so each pair of a weight and a precision can be a row of the kernel's.
 """
 
 from collections.abc import Sequence
@@ -23,14 +23,28 @@ def _rows(trial: Trial, criterion: Criterion, count: int) -> tuple[Array, Array]
     return np.repeat(weights, count)[:, None], np.repeat(cutoffs, count)
 
 
-def critical_estimate(trial: Trial, criterion: Criterion, n: Array) -> Array:
-    """The estimate (W, M) at which the criterion just holds, for precisions (M,)."""
-    weight, cutoff = _rows(trial, criterion, len(n))
-    prior = take_rows(trial.borrowing.prior, np.zeros(len(cutoff), int))
+def critical_estimates(trial: Trial, criteria: Sequence[Criterion], n: Array) -> Array:
+    """The estimates (criteria, W, M) at which each criterion just holds, for precisions (M,) or (criteria, M)."""
+    weights = trial.borrowing.weight.ravel()
+    count = n.shape[-1]
+    # A row is a criterion at a precision.
+    precision = np.broadcast_to(n, (len(criteria), count)).ravel()
+    threshold = np.repeat([criterion.threshold.item() for criterion in criteria], count)
+    cutoff = np.repeat([np.resize(criterion.cutoff, len(weights)) for criterion in criteria], count, axis=0)
+    weight = np.tile(weights, (len(precision), 1))
+    if trial.calibrated is None:
+        critical = _critical_by_row(trial, threshold, cutoff[:, 0], precision, weight)
+    else:
+        threshold, precision = np.repeat([threshold, precision], len(weights), axis=1)
+        critical = _critical_by_row(trial, threshold, cutoff.ravel(), precision, weight.reshape(-1, 1))
+    return critical.reshape(len(criteria), count, len(weights)).swapaxes(1, 2)
+
+
+def _critical_by_row(trial: Trial, threshold: Array, cutoff: Array, n: Array, weight: Array) -> Array:
+    prior = take_rows(trial.borrowing.prior, np.zeros(len(n), int))
     # The kernel's threshold is 0.
-    threshold = criterion.threshold.item()
-    moved = prior._replace(components=prior.components._replace(mean=prior.components.mean - threshold))
-    return threshold + critical_values(moved, np.resize(n, len(cutoff)), weight, cutoff).reshape(-1, len(n))
+    moved = prior._replace(components=prior.components._replace(mean=prior.components.mean - threshold[:, None]))
+    return threshold[:, None] + critical_values(moved, n, weight, cutoff)
 
 
 def critical_treated(trial: Trial, criterion: Criterion, n_control: Array, n_treated: Array, control: Array) -> Array:
@@ -50,6 +64,6 @@ def critical_treated(trial: Trial, criterion: Criterion, n_control: Array, n_tre
     return boundary_at(designs, np.tile(control, (len(cutoff) // len(control), 1))).reshape(-1, *control.shape)
 
 
-def strictest(boundaries: Sequence[Array]) -> Array:
+def strictest(boundaries: Sequence[Array] | Array) -> Array:
     """Where all the criteria hold."""
     return np.min(boundaries, axis=0)

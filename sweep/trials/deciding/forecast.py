@@ -84,9 +84,7 @@ class EstimateForecast:
         self.n = n
         self.final_n = final_n
         success = trial.rule.final.success
-        self.critical = boundaries.strictest(
-            [boundaries.critical_estimate(trial, own, np.ravel(final_n)) for own in success]
-        )
+        self.critical = boundaries.strictest(boundaries.critical_estimates(trial, success, np.ravel(final_n)))
 
     def at(self, estimate: Array, truth: Truth | None = None) -> Array:
         """For estimates (M,) or (W, M)."""

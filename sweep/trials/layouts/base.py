@@ -3,6 +3,7 @@
 A `Layout` declares these for one outcome and scale. Its `Arms` are those of R designs, in standard units.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -172,6 +173,13 @@ class Arms(ABC):
         """(R, P), over every combination of the entries that curves run along; theta runs fastest."""
         effect = self.effect_units.standard(np.tile(along["theta"], (self.count, 1)))
         return self.without_drift(effect)
+
+    def exposures_at(self, fraction: float, truth: Truth) -> tuple[Array, ...]:
+        """Those of a look. Only the sizes differ, so no prior is built again."""
+        look = copy.copy(self)
+        look.rows = {**self.rows, **self.sizes.at_fraction(fraction)}
+        look.sizes = self.layout.sizes(look.rows)
+        return look.exposures(truth)
 
     def without_drift(self, effect: Array) -> Truth:
         return Truth(np.zeros_like(effect), effect)

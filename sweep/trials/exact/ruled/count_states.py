@@ -43,6 +43,7 @@ class CountStates(States):
     def __init__(self, trial: Trial, control_reach: Array, treated_reach: Array) -> None:
         """The counts are all that true values within these reaches can give."""
         super().__init__(trial)
+        self.stages = [trial.at_fraction(analysis.fraction) for analysis in trial.rule.analyses]
         arms = trial.arms
         self.law = arms.law if isinstance(arms.law, CountLaw) else BinomialLaw(sign=1.0)
         self.control = []

@@ -4,6 +4,7 @@ Given an arm's mean y at precision n, its mean at an earlier precision m is N(y,
 The treated arm's nodes are even, and boundaries cut them. The controls' follow the boundaries.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
@@ -27,7 +28,6 @@ from sweep.trials.deciding.forecast import FINE_NODES, EstimateForecast, HybridF
 from sweep.trials.exact.ruled.states import Chances, States
 from sweep.trials.layouts.hybrid_arms import HybridArms
 from sweep.trials.posterior import Evidence, posterior
-from sweep.trials.rule import Criterion
 from sweep.trials.sampling import Truth
 from sweep.trials.trial import Trial
 
@@ -83,19 +83,21 @@ class EstimateStates(States):
         """The lattices hold the results of the truths in `reach`. The variance is that at one truth."""
         super().__init__(trial)
         self.is_hybrid = isinstance(trial.arms, HybridArms)
-        precisions = [[n.item() for n in stage.arms.exposures(variance_at)] for stage in self.stages]
+        analyses = trial.rule.analyses
+        precisions = [[n.item() for n in trial.arms.exposures_at(own.fraction, variance_at)] for own in analyses]
         *self.control_n, self.treated_n = np.array(precisions).T
         self.treated = self._treated_lattices(reach, finer)
-        self.control = [_ONE_STATE] * len(self.stages)
+        self.control = [_ONE_STATE] * len(analyses)
         if not self.is_hybrid:
-            self.cuts = [self._cuts_at(j, np.zeros(1)) for j in range(len(self.stages))]
+            self.cuts = self._cuts_at(range(len(analyses)), np.zeros(1))
             return
         (control_n,) = self.control_n
         self.cuts = []
         for group in _same_size(control_n):
             edges = _edges(reach.control, reach.mass, control_n[group[0]], _smooth_sd(control_n, group[0]) / finer)
             scale = min(_smooth_sd(self.treated_n, j) for j in group)
-            lattice, cuts = follow_curves(edges, partial(self._group_cuts, group), scale)
+            chance_below = partial(_chance_below, reach.control, reach.mass, control_n[group[0]])
+            lattice, cuts = follow_curves(edges, partial(self._group_cuts, group), scale, chance_below)
             for j, own in zip(group, cuts, strict=True):
                 _require_few(len(lattice.nodes), len(self.treated[j].nodes))
                 self.control[j] = lattice
@@ -122,32 +124,43 @@ class EstimateStates(States):
     # The boundaries
 
     def _group_cuts(self, group: list[int], control: Array) -> Array:
-        return np.array([self._cuts_at(j, control) for j in group])
+        return np.array(self._cuts_at(group, control))
 
-    def _cuts_at(self, j: int, control: Array) -> _Cuts:
-        """At these control estimates. A cut beyond the lattice stands at its end."""
-        analysis = self.trial.rule.analyses[j]
-        low, *_, high = self.treated[j].edges
-        shape = self.trial.borrowing.weight.size, len(control)
-        # A criterion can be both a success and a hope.
-        criteria = {id(criterion): criterion for criterion in (*analysis.success, *analysis.hopes)}
-        critical = {key: self._critical(j, criterion, control) for key, criterion in criteria.items()}
-        go = np.full(shape, low)
-        futile = np.full(shape, high)
-        if analysis.success:
-            go = boundaries.strictest([critical[id(criterion)] for criterion in analysis.success])
-        if analysis.hopes:
-            futile = np.max([critical[id(criterion)] for criterion in analysis.hopes], axis=0)
-        if analysis.least_predictive is not None:
-            futile = np.minimum(futile, self._predictive_cut(j, analysis.least_predictive.item(), control))
-        return _Cuts(np.clip(go, low, high), np.clip(np.maximum(futile, go), low, high))
+    def _cuts_at(self, places: Sequence[int], control: Array) -> list[_Cuts]:
+        """Of some analyses, at these control estimates. A cut beyond the lattice stands at its end."""
+        critical = self._critical(places, control)
+        cuts = []
+        for j in places:
+            analysis = self.trial.rule.analyses[j]
+            low, *_, high = self.treated[j].edges
+            go = np.full((self.trial.borrowing.weight.size, len(control)), low)
+            futile = np.full_like(go, high)
+            if analysis.success:
+                go = boundaries.strictest([critical[j, id(criterion)] for criterion in analysis.success])
+            if analysis.hopes:
+                futile = np.max([critical[j, id(criterion)] for criterion in analysis.hopes], axis=0)
+            if analysis.least_predictive is not None:
+                futile = np.minimum(futile, self._predictive_cut(j, analysis.least_predictive.item(), control))
+            cuts.append(_Cuts(np.clip(go, low, high), np.clip(np.maximum(futile, go), low, high)))
+        return cuts
 
-    def _critical(self, j: int, criterion: Criterion, control: Array) -> Array:
-        treated_n = self.treated_n[j : j + 1]
+    def _critical(self, places: Sequence[int], control: Array) -> dict[tuple[int, int], Array]:
+        """Each (W, C), by the analysis and the criterion's identity, since one can be both a success and a hope."""
+        analyses = self.trial.rule.analyses
+        criteria = {(j, id(own)): own for j in places for own in (*analyses[j].success, *analyses[j].hopes)}
+        if not criteria:
+            return {}
         if not self.is_hybrid:
-            return boundaries.critical_estimate(self.trial, criterion, treated_n)
-        control_n = self.control_n[0][j : j + 1]
-        return boundaries.critical_treated(self.trial, criterion, control_n, treated_n, control[None]).squeeze(axis=1)
+            precisions = self.treated_n[[j for j, _ in criteria], None]
+            critical = boundaries.critical_estimates(self.trial, list(criteria.values()), precisions)
+            return dict(zip(criteria, critical, strict=True))
+        (control_n,) = self.control_n
+        return {
+            (j, key): boundaries.critical_treated(
+                self.trial, criterion, control_n[[j]], self.treated_n[[j]], control[None]
+            ).squeeze(axis=1)
+            for (j, key), criterion in criteria.items()
+        }
 
     def _predictive_cut(self, j: int, least: float, control: Array) -> Array:
         """The predictive probability falls as the treated estimate rises, nearly in a line on the probit scale."""
@@ -188,7 +201,7 @@ class EstimateStates(States):
 
     def _repeats(self, j: int) -> bool:
         """Whether the analysis has the very patients of the one before."""
-        return 0 < j < len(self.stages) and all(n[j] == n[j - 1] for n in (*self.control_n, self.treated_n))
+        return j > 0 and all(n[j] == n[j - 1] for n in (*self.control_n, self.treated_n))
 
     # Laws of the truth
 
@@ -261,6 +274,10 @@ def _smooth_sd(precisions: Array, j: int) -> float:
     if len(earlier):
         sharpness += 1 / (1 / earlier.max() - 1 / n)
     return sharpness**-0.5
+
+
+def _chance_below(centres: Array, mass: Array, n: float, estimates: Array) -> Array:
+    return special.ndtr((estimates[:, None] - centres) * n**0.5) @ mass
 
 
 def _edges(centres: Array, mass: Array, n: float, sd: float) -> Array:

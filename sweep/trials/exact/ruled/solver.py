@@ -13,6 +13,7 @@ from sweep.stats.estimates import ExpectedHull, Moments
 from sweep.stats.mixtures import take, take_rows
 from sweep.trials import checks
 from sweep.trials.deciding import boundaries
+from sweep.trials.exact import solver_for
 from sweep.trials.exact.base import Cost, Solver, curve_length
 from sweep.trials.exact.ruled.count_states import require_few_counts
 from sweep.trials.exact.ruled.design import RuledDesign, Stops
@@ -77,6 +78,9 @@ class RuleSolver(Solver):
 
     def critical_value(self) -> Array:
         """At the final analysis, where all the criteria for success hold."""
+        trial = self.trial
+        if trial.calibrated is None and len(trial.rule.final.success) == 1:
+            return solver_for(trial.layout)(trial).critical_value()
         return np.array([_critical_value(design) for design in self.trial.each_row()])
 
     @classmethod
@@ -116,7 +120,7 @@ def _critical_value(design: Trial) -> Array:
     (n,) = arms.exposures(arms.without_drift(arms.threshold))
     success = design.rule.final.success
     if not isinstance(arms.law, CountLaw):
-        critical = boundaries.strictest([boundaries.critical_estimate(design, criterion, n) for criterion in success])
+        critical = boundaries.strictest(boundaries.critical_estimates(design, success, n))
         return arms.effect_units.finite(critical.T).ravel()
     prior = take_rows(design.borrowing.prior, 0)
     weights = design.borrowing.weight.ravel()

@@ -30,7 +30,6 @@ class States(ABC):
 
     def __init__(self, trial: Trial) -> None:
         self.trial = trial
-        self.stages = [trial.at_fraction(analysis.fraction) for analysis in trial.rule.analyses]
 
     @property
     @abstractmethod
