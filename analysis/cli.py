@@ -16,9 +16,9 @@ from sweep.version import __version__
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 _COMMANDS: dict[str, list[Any]] = {
     "Sweep": [commands.example, commands.run, commands.status],
-    "Ask": [queries.designs, queries.curves, size.size, queries.verify],
+    "Ask": [queries.designs, queries.curves, size.size, size.power, queries.verify],
     "Evidence": [prior.prior, analyze.analyze],
-    "Share": [outputs.report, outputs.export, outputs.serve],
+    "Share": [outputs.report, outputs.plot, outputs.export, outputs.serve],
 }
 for panel, functions in _COMMANDS.items():
     for function in functions:

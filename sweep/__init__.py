@@ -17,7 +17,9 @@ __all__ = ["InputError", "SweepError", "SweepWarning", "__version__", "evaluate"
 def __getattr__(name: str) -> Any:
     """Import xarray and Numba on first use, so that the command line starts quickly."""
     if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        raise AttributeError(
+            f"trialsweep's module {__name__!r} has no attribute {name!r}. If you meant your own, rename it."
+        )
     from sweep import api
 
     return getattr(api, name)

@@ -7,11 +7,11 @@ import xarray as xr
 from sweep.engine import datasets, runner
 from sweep.engine.folder import Location, folder_at
 from sweep.engine.remote import Remote
-from sweep.engine.store import attributes_at, require
+from sweep.engine.store import require
 from sweep.errors import InputError
 from sweep.spec.planning import plan_of
 from sweep.spec.resolve import Source, resolve
-from sweep.spec.stored import resolve_for_store
+from sweep.sweeping import Run
 
 
 def evaluate(spec: Source) -> xr.Dataset:
@@ -27,7 +27,9 @@ def evaluate(spec: Source) -> xr.Dataset:
     return datasets.lazy_dataset(plan_of(resolve(spec)))
 
 
-def run(spec: Source, store: Location, client: Any = None) -> xr.Dataset:
+def run(
+    spec: Source, store: Location, client: Any = None, *, reuse: Location | None = None, overwrite: bool = False
+) -> xr.Dataset:
     """Compute whatever the store lacks, and open it.
 
     `store` is a local path or an `s3://` URL. If it already holds this spec, its blocks are checked, and only
@@ -35,12 +37,14 @@ def run(spec: Source, store: Location, client: Any = None) -> xr.Dataset:
 
     The work runs on Dask's threads, or on the workers of `client`, a `distributed.Client`. A long run
     shows its progress on standard error.
+
+    `reuse` names an earlier store of the same model, whose cells are copied and not computed again. `overwrite`
+    replaces a store of any spec, once the new one is whole.
     """
     if client is not None and not hasattr(client, "nthreads"):
         raise InputError(f"client = {client!r} must be a distributed.Client. Make one with Client(address).")
     executor = runner.Threads() if client is None else Remote(client)
-    folder = folder_at(store)
-    runner.complete(plan_of(resolve_for_store(spec, attributes_at(folder))), folder, executor)
+    Run(spec, store, reuse, overwrite=overwrite).complete(executor)
     return open_store(store)
 
 

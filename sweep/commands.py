@@ -28,7 +28,7 @@ def example(name: Annotated[str | None, typer.Argument(help="The example to prin
         typer.echo(examples.path(name).read_bytes(), nl=False)
         return
     for known in examples.names():
-        print(f"{known:<12} {read_toml(examples.path(known))['title']}")
+        print(f"{known:<16} {read_toml(examples.path(known))['title']}")
 
 
 def run(
@@ -41,33 +41,38 @@ def run(
     cluster: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Submit workers to SLURM, PBS, SGE or LSF.")
     ] = None,
+    reuse: Annotated[
+        str | None,
+        typer.Option(metavar="OLD", help="Copy the cells that this earlier store holds, and compute the rest."),
+    ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace the store, once the new one is whole.")
+    ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Print the size and an estimate of the time.")] = False,
     form: FormatOption = Format.table,
 ) -> None:
     """Sweep a spec into a store, or resume or repair that store."""
     from sweep.engine import runner
-    from sweep.engine.folder import folder_at
-    from sweep.engine.store import attributes_at
-    from sweep.spec.planning import plan_of
-    from sweep.spec.stored import resolve_for_store
+    from sweep.sweeping import Run
 
     if sum(option is not None for option in (workers, scheduler, cluster)) > 1:
         raise InputError("--workers, --scheduler and --cluster exclude each other. Give one.")
     if output is None and not dry_run:
         raise InputError("-o is missing. Name the store to write, such as: -o results.zarr")
-    begun = None if output is None else attributes_at(folder_at(output))
-    plan = plan_of(resolve_for_store(spec, begun))
-    left = 1.0 if output is None else runner.preflight(plan, folder_at(output))
+    sweep = Run(spec, output, reuse, overwrite=overwrite)
+    if sweep.reused_values:
+        note(f"{reuse} has {sweep.reused_values:,} of the {sweep.plan.values:,} values.")
     if dry_run or output is None:
-        print_rows([_forecast(plan, left, workers or runner.cores())], form)
+        print_rows([_forecast(sweep.plan, sweep.share_left, workers or runner.cores())], form)
         return
     start = time.monotonic()
     try:
         with _executor(workers, scheduler, cluster) as executor:
-            computed, faults = runner.complete(plan, folder_at(output), executor)
+            computed, faults = sweep.complete(executor)
     except KeyboardInterrupt:
         raise SweepError(
-            f"Interrupted. Finished blocks are kept in {output}: run the same command again to resume."
+            f"Interrupted. Finished blocks are kept {'beside' if overwrite else 'in'} {output}: run the same "
+            "command again to resume."
         ) from None
     if faults:
         note(f"Repaired: {_listed(faults)}.")

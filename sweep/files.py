@@ -115,16 +115,23 @@ def to_toml(document: Mapping[str, Any]) -> str:
     def inline(value: Any) -> str:
         if isinstance(value, dict):
             return "{ " + ", ".join(f"{key} = {inline(item)}" for key, item in value.items()) + " }"
-        if isinstance(value, list) and isinstance(value[0], dict):
+        if isinstance(value, list) and value and isinstance(value[0], dict):
             return "[\n" + "".join(f"    {inline(item)},\n" for item in value) + "]"
         if isinstance(value, list):
             return f"[{', '.join(map(inline, value))}]"
         return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
-    lines = [f"{key} = {inline(value)}" for key, value in document.items() if not isinstance(value, dict)]
+    tables = {}
     for name, table in document.items():
-        if isinstance(table, dict):
-            lines += ["", f"[{name}]", *(f"{key} = {inline(value)}" for key, value in table.items())]
+        if name in ("prior_sets", "design_priors"):
+            for key, own in table.items():
+                is_bare = re.fullmatch(r"[A-Za-z0-9_-]+", key)
+                tables[f"{name}.{key if is_bare else inline(key)}"] = own
+        elif isinstance(table, dict):
+            tables[name] = table
+    lines = [f"{key} = {inline(value)}" for key, value in document.items() if not isinstance(value, dict)]
+    for name, table in tables.items():
+        lines += ["", f"[{name}]", *(f"{key} = {inline(value)}" for key, value in table.items())]
     return "\n".join(lines) + "\n"
 
 

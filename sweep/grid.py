@@ -12,6 +12,9 @@ MAX_PATIENTS = 10_000_000
 ESS_RULE = "ess"
 PSIODA_IBRAHIM = "psioda-ibrahim"
 CALIBRATED = "calibrated"
+MIXTURE = "mixture"
+POWER = "power"
+SAM = "sam"
 
 
 class Role(enum.Enum):
@@ -88,6 +91,25 @@ METHOD = Parameter(
     words={"modified": "modified"},
     numeric=False,
     help=f"modified (the default), or for one normal arm {PSIODA_IBRAHIM}.",
+)
+PRIOR_SET = Parameter(
+    "prior_set", "set of priors", optional=True, numeric=False, help="Which of the spec's prior_sets."
+)
+BORROWING = Parameter(
+    "borrowing",
+    "borrowing rule",
+    optional=True,
+    words={MIXTURE: MIXTURE, POWER: POWER},
+    numeric=False,
+    help=f"{MIXTURE} (the default), {POWER}, or for a hybrid {SAM}.",
+)
+CONFLICT_MARGIN = positive(
+    Parameter(
+        "conflict_margin",
+        "drift that SAM takes as a conflict",
+        optional=True,
+        help="SAM: the drift that counts as a conflict; for counts and survival, its log.",
+    )
 )
 EXTERNAL_MEAN = Parameter(
     "external_mean", "external mean", replaced_by="informative", help="The external data's mean, rate or hazard."
@@ -270,5 +292,6 @@ _SCENARIO: tuple[Parameter, ...] = (
 )
 _SCENARIO += (ACCRUAL, FOLLOW_UP, THRESHOLD, CUTOFF, VARIANCE_FACTOR, TRUNCATION_RATIO, TARGET_EFFECT)
 _OTHERS = (N_CURRENT, ALLOCATION, N_TREATED, N_CONTROL, N_EVENTS, WEIGHT, DRIFT, CONTROL_MEAN, THETA)
-ENTRIES = {parameter.name: parameter for parameter in (*_SCENARIO, *RULE_ENTRIES, *_OTHERS)}
+_PRIORS = (PRIOR_SET, BORROWING, CONFLICT_MARGIN)
+ENTRIES = {parameter.name: parameter for parameter in (*_SCENARIO, *_PRIORS, *RULE_ENTRIES, *_OTHERS)}
 """By name, in the order of a table's columns."""

@@ -7,20 +7,21 @@ people use, whatever the outcome and the layout.
 from sweep.spec.resolve import component_fields, layout_in, read_source, resolve, resolve_scenario
 from sweep.spec.spec import Spec
 from sweep.spec.stored import EARLIER_NULL, has_earlier_null, stored_document
-from sweep.trials import illustrations, patients
+from sweep.trials import finished, illustrations, influence, patients
 from sweep.trials.description import Description
 from sweep.trials.designs import Designs
 from sweep.trials.drift import ControlRange
-from sweep.trials.finished import analyse
-from sweep.trials.interim import Progress, analyse_look
+from sweep.trials.interim import Progress, analyse_look, data_of
+from sweep.trials.kinds import every_layout
 from sweep.trials.layouts.hybrid import NO_ROOM
 from sweep.trials.outcomes.log_rate import FEW_EVENTS
-from sweep.trials.rule_statement import cutoff_in_words, rule_statement
+from sweep.trials.rule_statement import RuleStatement, StatedAnalysis, cutoff_in_words, final_rule, rule_statement
 from sweep.trials.settings import SIDES, Axes, Results, product
 from sweep.trials.simulation import Simulation
-from sweep.trials.statement import statement
+from sweep.trials.statement import BORROWING_NAMES, Statement, statement
 
 __all__ = [
+    "BORROWING_NAMES",
     "EARLIER_NULL",
     "FEW_EVENTS",
     "NO_ROOM",
@@ -31,14 +32,21 @@ __all__ = [
     "Designs",
     "Progress",
     "Results",
+    "RuleStatement",
     "Simulation",
     "Spec",
-    "analyse",
+    "StatedAnalysis",
+    "Statement",
     "analyse_look",
     "component_fields",
     "cutoff_in_words",
+    "data_of",
+    "every_layout",
+    "final_rule",
+    "finished",
     "has_earlier_null",
     "illustrations",
+    "influence",
     "layout_in",
     "patients",
     "product",

@@ -4,10 +4,11 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from threading import Lock
+from threading import Event, Lock, Thread
 
 from sweep.console import note
 
+_FIRST_NOTE = 2.0
 _LOG_EVERY = 10.0
 
 
@@ -38,6 +39,26 @@ def show(phase: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task(phase, total=total, completed=done)
         yield lambda count: bar.advance(task, count)
+
+
+@contextmanager
+def working(phase: str) -> Iterator[Callable[[str], None]]:
+    """For work with no known end. After two seconds, and then every ten, it says so, with the latest detail given."""
+    start = time.monotonic()
+    details = [""]
+    finished = Event()
+
+    def report() -> None:
+        pause = _FIRST_NOTE
+        while not finished.wait(pause):
+            note(f"{phase}{details[-1]}: {duration(time.monotonic() - start)} so far.")
+            pause = _LOG_EVERY
+
+    Thread(target=report, daemon=True).start()
+    try:
+        yield lambda detail: details.append(f", {detail}")
+    finally:
+        finished.set()
 
 
 class _Log:

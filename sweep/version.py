@@ -2,9 +2,19 @@
 
 import functools
 import hashlib
+from collections.abc import Mapping
 from pathlib import Path
 
 __version__ = "0.1.0"
+
+
+@functools.cache
+def software_versions() -> Mapping[str, str]:
+    import platform
+    from importlib import metadata
+
+    libraries = {name: metadata.version(name) for name in ("numpy", "scipy", "numba", "xarray", "zarr", "dask")}
+    return {"trialsweep": __version__, "python": platform.python_version()} | libraries
 
 
 @functools.cache

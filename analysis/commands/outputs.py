@@ -1,7 +1,6 @@
 """The commands that hand a store on: as a report, as files, or over HTTP."""
 
 import enum
-import json
 from typing import Annotated
 
 import typer
@@ -27,6 +26,7 @@ from sweep.files import check_ending
 class Table(enum.StrEnum):
     designs = "designs"
     curves = "curves"
+    borrowing = "borrowing"
     cells = "cells"
 
 
@@ -41,12 +41,34 @@ def report(
     drift_range: DriftRange = None,
     dropout: Dropout = None,
 ) -> None:
-    """Write the design report as one HTML file: an overview of many scenarios, or the one that --at picks."""
-    from analysis.report import save_report
+    """Write the design report as .html or .docx: an overview of many scenarios, or the one that --at picks."""
+    from analysis.report.design import save_report
 
     view = view_of(store)
     targets = view.targets(asked(alpha, power, max_type1, drift_range, dropout))
     save_report(view, output, coordinates(at, more), targets)
+    note(f"Wrote {output}.")
+
+
+def plot(
+    store: StoreArgument,
+    name: Annotated[str, typer.Argument(metavar="PLOT", help="Such as feasible-region, rejection-curves or bias.")],
+    output: Output,
+    more: MoreAt = None,
+    at: At = None,
+    alpha: Alpha = None,
+    power: Power = None,
+    max_type1: MaxType1 = None,
+    drift_range: DriftRange = None,
+) -> None:
+    """Write one plot as .png, .svg or .pdf."""
+    from analysis.charts import paper
+    from analysis.charts.named import figure_named
+
+    check_ending(output, *paper.ENDINGS)
+    view = view_of(store)
+    targets = view.targets(asked(alpha, power, max_type1, drift_range))
+    paper.save(figure_named(name, view, coordinates(at, more), targets), output)
     note(f"Wrote {output}.")
 
 
@@ -55,7 +77,7 @@ def export(
     output: Output,
     more: MoreAt = None,
     table: Annotated[
-        Table, typer.Option(help="The minimal designs, one design's curves, or any slice of the cells.")
+        Table, typer.Option(help="The minimal designs; one design's curves or borrowing; or any slice of the cells.")
     ] = Table.designs,
     at: At = None,
     variable: Annotated[
@@ -68,26 +90,21 @@ def export(
     dropout: Dropout = None,
 ) -> None:
     """Write a lookup table as .csv, .xlsx, .parquet or .nc."""
-    from analysis.reading.tables import row_count
     from analysis.sharing import export as files
-    from analysis.sharing.lookup import look_up
-    from sweep.interface import stored_document
 
     check_ending(output, *files.MOST_ROWS)
     view = view_of(store)
     targets = view.targets(asked(alpha, power, max_type1, drift_range, dropout))
-    result = look_up(view, table.value, coordinates(at, more), targets, variable or [])
-    about = {name: view.ds.attrs[name] for name in ("title", "versions", "approximation") if name in view.ds.attrs}
-    about["spec"] = json.dumps(stored_document(view.ds.attrs))
-    about |= {} if table is Table.cells else targets.given()
-    files.export(result.drop_attrs(deep=False).assign_attrs(about), output)
-    note(f"Wrote {counted(row_count(result), 'row')} of {table.value} to {output}.")
+    rows = files.export_table(view, output, table.value, coordinates(at, more), targets, variable or [])
+    note(f"Wrote {counted(rows, 'row')} of {table.value} to {output}.")
     if view.description.approximation:
         note(view.description.approximation)
 
 
 def serve(
-    stores: Annotated[list[str], typer.Argument(metavar="STORE...", help="Each is served under its folder's name.")],
+    stores: Annotated[
+        list[str] | None, typer.Argument(metavar="[STORE...]", help="Each is served under its folder's name.")
+    ] = None,
     port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free one.")] = 8000,
     host: Annotated[
         str, typer.Option(help="The address to listen on. There is no login: widen it with care.")
@@ -96,7 +113,7 @@ def serve(
         list[str] | None, typer.Option(metavar="NAME", help="Another name by which browsers reach the service.")
     ] = None,
 ) -> None:
-    """Serve stores as a read-only lookup service, with an explorer at /."""
+    """Serve stores as a read-only lookup service, with an explorer at /; or with none, a form for one trial."""
     from analysis.service.server import serve_stores
 
-    serve_stores(stores, host, port, allow_host or [])
+    serve_stores(stores or [], host, port, allow_host or [])

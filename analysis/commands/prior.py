@@ -55,16 +55,19 @@ def prior(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Write the mixture as RBesT's JSON.")
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the forest plot as HTML.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the forest plot: .html, .docx, .png, .svg or .pdf.")
+    ] = None,
     form: FormatOption = Format.table,
 ) -> None:
     """Make the meta-analytic-predictive (MAP) prior of a table of studies."""
     from analysis.prior import map_prior
     from sweep.evidence.rbest import mixture_json
 
-    for path, ending in ((output, ".json"), (plot, ".html")):
-        if path is not None:
-            check_ending(path, ending)
+    if output is not None:
+        check_ending(output, ".json")
+    if plot is not None:
+        check_ending(plot, ".html", ".docx", ".png", ".svg", ".pdf")
     fitted = map_prior(
         studies,
         heterogeneity=heterogeneity,
@@ -81,9 +84,7 @@ def prior(
         text = mixture_json(fitted.subject, fitted.components, fitted.outcome_sd)
         write_whole(output, lambda partial: partial.write_text(text, encoding="utf-8"))
     if plot is not None:
-        from analysis.report.pages import forest_page
-
-        write_whole(plot, lambda partial: partial.write_text(forest_page(fitted), encoding="utf-8"))
+        _save_forest(fitted, plot)
     _print(fitted, form)
     note(fitted.description)
     if fitted.on_log_scale:
@@ -92,6 +93,18 @@ def prior(
         note("Give --sd for the effective sample size.")
     elif fitted.ess is None:
         note("The effective sample size depends on the control rate, so it comes with a trial's design.")
+
+
+def _save_forest(fitted: "MapPrior", path: Path) -> None:
+    from analysis.charts import paper
+    from analysis.charts.forest import forest
+    from analysis.report import writing
+    from analysis.report.evidence import forest_document
+
+    if path.suffix.lower() in paper.ENDINGS:
+        paper.save(forest(fitted.table), path)
+    else:
+        writing.save(forest_document(fitted), path)
 
 
 def _named_columns(pairs: list[str]) -> dict[str, str]:

@@ -20,7 +20,7 @@ from analysis.commands.options import (
 from analysis.labels import legible
 from sweep.commands import StoreArgument, check_store
 from sweep.console import Format, FormatOption, counted, note, print_rows, rounded
-from sweep.errors import SweepError, quietly, warn
+from sweep.errors import quietly, warn
 
 
 def _print(rows: list[dict[str, Any]], form: Format, constants: Sequence[str], dropped: Sequence[str] = ()) -> None:
@@ -51,8 +51,9 @@ def designs(
 ) -> None:
     """Print the minimal design of every scenario, and what borrowing costs it."""
     from analysis.reading.tables import rows_of
+    from analysis.search.criteria import Criteria
     from analysis.search.in_sweep import computed_designs
-    from analysis.search.remarks import on_missing_values
+    from analysis.search.remarks import on_given_size, on_missing_values
     from sweep.grid import Role
 
     view = view_of(store).at(coordinates(at, more))
@@ -60,21 +61,26 @@ def designs(
     with quietly() as remarks:
         rows = rows_of(computed_designs(view, targets))
     if form is Format.table:
-        note(f"The fewest {view.description.counted} with {targets}.")
+        note(
+            f"At the size given; the targets are {targets}."
+            if view.has_given_size
+            else f"The fewest {view.description.counted} with {targets}."
+        )
     constants = [*view.names(Role.SCENARIO), "allocation", "drift_min", "drift_max"]
     _print(rows, form, constants, dropped=["critical_value", "n_control_frequentist", "n_treated_frequentist"])
     for status, remark in {
         "none": "no design on this grid meets the targets. Extend the sample sizes, or relax a target.",
         "edge": "the grid's smallest size meets the targets, so a smaller trial may too. Extend the grid downward.",
     }.items():
-        if count := sum(row["status"] == status for row in rows):
+        if (count := sum(row["status"] == status for row in rows)) and not view.has_given_size:
             note(f"In {count} of {len(rows)} scenarios, {remark}")
     if draws := view.spec.settings.draws:
         error = (targets.power * (1 - targets.power) / draws) ** 0.5
         note(
             f"These averages were simulated. Power has a standard error of about {error:.2g}, which can move a design."
         )
-    for remark in filter(None, [view.description.approximation, *on_missing_values(rows)]):
+    shortfalls = on_given_size(Criteria(view.spec, targets), rows)
+    for remark in filter(None, [*shortfalls, view.description.approximation, *on_missing_values(rows)]):
         note(remark)
     for remark in remarks:
         warn(remark)
@@ -122,32 +128,19 @@ def verify(
 ) -> None:
     """Check stored values against the paper's simulation, and fail on a difference beyond its error."""
     from analysis import verification
-    from analysis.reading.tables import rows_of
-    from analysis.search.in_sweep import designs_of
     from sweep.grid import Role
 
     check_store(store)
     view = view_of(store)
-    targets = view.targets(asked(alpha, power, max_type1, drift_range))
-    chosen = rows_of(designs_of(view, targets)) if "power" in view.ds else []
-    checked = [*verification.design_cells(view, chosen, seed), *verification.random_cells(view, cells, seed)]
-    rows = verification.compare(view, checked, draws, seed)
-    of_patients = verification.approximation_errors(view, checked, draws, seed)
-    _print(rows + of_patients, form, view.names(*Role))
-    if of_patients:
-        note(f"{verification.approximation_in_words(of_patients)} That error has no part in the verdict.")
+    found = verification.verified(view, view.targets(asked(alpha, power, max_type1, drift_range)), cells, draws, seed)
+    _print(found.rows + found.of_patients, form, view.names(*Role))
+    if found.of_patients:
+        note(f"{verification.approximation_in_words(found.of_patients)} That error has no part in the verdict.")
     elif view.description.approximation:
         note("No patients were simulated, since no design was chosen or each is too large.")
-    if failed := sum(row["agrees"] != "yes" for row in rows):
-        raise SweepError(
-            f"{failed} of {len(rows)} values differ by more than simulation error. Do not use {store}. "
-            "If a new store of its spec fails too, the fault is in trialsweep: please report it."
-        )
-    if not rows:
-        raise SweepError("Nothing was checked: no design meets the targets. Give --cells above 0.")
-    designs = sum(cell.kind == "design" for cell in checked)
+    found.require_agreement(store)
     note(
-        f"All {len(rows)} values agree with {draws:,} simulated trials each, at {counted(designs, 'chosen design')} "
-        f"and {counted(len(checked) - designs, 'random cell')}. "
+        f"All {len(found.rows)} values agree with {draws:,} simulated trials each, at "
+        f"{counted(found.design_count, 'chosen design')} and {counted(found.cell_count, 'random cell')}. "
         f"A correct store fails once in {1 / verification.FALSE_ALARM:,.0f} checks or less."
     )

@@ -1,20 +1,20 @@
-"""One scenario from flags, for the commands that take no store. Each grid entry's flag comes from `sweep.grid`."""
+"""The flags of one scenario, for the commands that take no store. Each grid entry's flag comes from `sweep.grid`."""
 
 import inspect
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from sweep.errors import InputError
-from sweep.grid import CALIBRATED, ENTRIES, RULE_ENTRIES, Parameter, Role
+from sweep.console import Format, note, print_rows
+from sweep.errors import InputError, quietly, warn
+from sweep.grid import ENTRIES, RULE_ENTRIES, Parameter, Role
 
 if TYPE_CHECKING:
-    from sweep.interface import Spec
+    from analysis.scenario.answer import Answer
 
 Command = Callable[..., None]
 
@@ -70,72 +70,6 @@ def _entry_flag(entry: Parameter) -> Any:
     return Annotated[str | None, option] if takes_words else Annotated[float | None, option]
 
 
-@dataclass(frozen=True)
-class Scenario:
-    """A spec that is not yet checked, and the folder that its paths start from."""
-
-    document: dict[str, Any]
-    folder: Path
-
-    @property
-    def grid(self) -> dict[str, Any]:
-        return self.document["grid"]
-
-    @property
-    def priors(self) -> dict[str, Any]:
-        return self.document["priors"]
-
-
-def scenario_of(flags: Mapping[str, Any]) -> Scenario:
-    """What the flags describe, laid over `--spec` if there is one."""
-    from sweep.interface import component_fields, read_source
-
-    given = {name: value for name, value in flags.items() if value is not None}
-    document: dict[str, Any]
-    document, folder = read_source(given["spec"]) if "spec" in given else ({"design": "single-arm"}, Path())
-    document |= {key: given[key] for key in ("design", "endpoint", "scale", "better", "binding") if key in given}
-    document |= {"outputs": ["operating"], "engine": "exact", "chunks": {}}
-    grid = document.setdefault("grid", {})
-    priors = document.setdefault("priors", {})
-    if not isinstance(grid, dict) or not isinstance(priors, dict):
-        raise InputError(f"{given['spec']}: grid and priors must be tables. See `trialsweep example paper`.")
-    for name in _displaced(given):
-        grid.pop(name, None)
-    grid |= {name: value for name, value in given.items() if name in ENTRIES}
-    grid |= {name: _number_or_word(given[name]) for name in _NUMBER_OR_WORD if name in given}
-    if "looks" in given:
-        fractions = [] if given["looks"] == "none" else re.split(r"[,\s]+", given["looks"].strip())
-        document["looks"] = [_number_or_word(fraction) for fraction in fractions]
-    if "informative" in given:
-        priors["informative"] = {"file": given["informative"].absolute()}
-    if "vague" in given:
-        priors["vague"] = dict(zip(component_fields(document, "vague"), given["vague"], strict=True))
-    return Scenario(document, folder)
-
-
-def _number_or_word(text: str) -> float | str:
-    try:
-        return float(text)
-    except ValueError:
-        return text
-
-
-def _displaced(given: Mapping[str, Any]) -> Iterator[str]:
-    """The spec's entries that these flags take the place of, and the one that only curves need."""
-    yield "theta"
-    for name, entry in ENTRIES.items():
-        if entry.replaced_by in given or entry.alternative in given:
-            yield name
-    if given.get("cutoff", CALIBRATED) != CALIBRATED:
-        yield from ("calibrated_type1", "calibrated_drift")
-    if given.get("looks") == "none":
-        yield from ("interim_cutoff", "futility_predictive")
-    if "allocation" in given:
-        yield "n_treated"
-    if "n_treated" in given:
-        yield "allocation"
-
-
 @contextmanager
 def naming_flags(flags: Mapping[str, Any]) -> Iterator[None]:
     """Errors speak of grid entries; say which flag each is."""
@@ -153,7 +87,13 @@ def naming_flags(flags: Mapping[str, Any]) -> Iterator[None]:
         raise InputError(re.sub(pattern, flagged, str(error))) from None
 
 
-def require_one(spec: "Spec", *roles: Role) -> None:
-    for name in spec.names(*roles):
-        if spec.axes[name].size > 1:
-            raise InputError(f"grid.{name} has {spec.axes[name].size} values in the spec. Give one with its flag.")
+def print_answer(ask: Callable[..., "Answer"], flags: Mapping[str, Any], form: Format) -> None:
+    """The row, then its notes, then the warnings."""
+    keywords = dict(flags)
+    with naming_flags(flags), quietly() as warnings:
+        answer = ask(keywords.pop("spec"), **keywords)
+    print_rows([answer._for_people() if form is Format.table else answer], form)
+    for remark in answer.notes:
+        note(remark)
+    for warning in warnings:
+        warn(warning)

@@ -1,7 +1,7 @@
 """One design of one scenario: named by its coordinates, or else the minimal one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,7 +16,17 @@ from sweep.arrays import Array
 from sweep.console import as_rows, rounded
 from sweep.errors import warn
 from sweep.grid import Role
-from sweep.interface import Description, Designs, illustrations, product
+from sweep.interface import (
+    Description,
+    Designs,
+    RuleStatement,
+    Spec,
+    Statement,
+    illustrations,
+    product,
+    rule_statement,
+    statement,
+)
 from sweep.spec.targets import Targets
 
 SEARCHED = (Role.SIZE, Role.WEIGHT)
@@ -35,8 +45,8 @@ class Design:
     """Only this one."""
     targets: Targets
     status: str
-    """As in `minimal_designs`; "narrowed" if only some designs were searched; or "named" if it was given in
-    full, and so need not meet the targets."""
+    """As in `minimal_designs`; "narrowed" if only some designs were searched; "given size" if only its weight
+    was; or "named" if it was given in full. The last two need not meet the targets."""
     n_stable: int | None = None
 
     @classmethod
@@ -52,13 +62,15 @@ class Design:
         if chosen.open_names(*SEARCHED):
             warn_of_question(chosen, targets)
             (best,) = rows_of(designs_of(chosen, targets))
+            if chosen.has_given_size and best["weight"] is not None:
+                best["status"] = "given size"
             if best["status"] == "none":
                 remedy = 'Sweep a range of weights in place of "ess"' if view.spec.has_rule else "Name a design"
                 raise NoDesign(f"No design on this grid has {targets}. {remedy}, widen the grid, or relax a target.")
             if best["status"] == "edge" and not own:
                 warn("The grid's smallest size meets the targets, so a smaller trial may too.")
             chosen = chosen.at({name: best[name] for name in chosen.names(*SEARCHED)})
-        if narrowed and best["status"] != "named":
+        if narrowed and best["status"] not in ("named", "given size"):
             best = {"status": "narrowed"}
         design = cls(scenario, chosen.single(*SEARCHED), targets, best["status"], best.get("n_stable"))
         if view.spec.settings.is_calibrated and np.isnan(design.exact.cutoff).any():
@@ -95,6 +107,29 @@ class Design:
         return self.exact.weight.item()
 
     @cached_property
+    def beside_none(self) -> Designs:
+        """At its own weight, and then at weight 0."""
+        return self.at_weights(np.array([self.weight, 0.0]))
+
+    @property
+    def held_rows(self) -> dict[str, Array]:
+        """Its scenario and sizes, with the cutoff that it has, for `held_spec`."""
+        return {**self.exact.rows, "cutoff": self.exact.cutoff.ravel()}
+
+    def held_spec(self, priors: Mapping[str, Any]) -> Spec:
+        """Its spec with other priors, and with no cutoff calibrated anew."""
+        spec = self.view.spec.with_priors(priors)
+        return replace(spec, settings=replace(spec.settings, is_calibrated=False))
+
+    @cached_property
+    def statement(self) -> Statement:
+        return statement(self.exact)
+
+    @cached_property
+    def rule(self) -> RuleStatement:
+        return rule_statement(self.exact)
+
+    @cached_property
     def sizes(self) -> dict[str, int]:
         return {name: int(values.item()) for name, values in self.exact.sizes.by_name().items()}
 
@@ -113,6 +148,10 @@ class Design:
     def warn(self) -> None:
         for remark in remarks.on_designs(self.criteria, [self.row]):
             warn(remark)
+
+    @property
+    def meets_targets(self) -> bool:
+        return bool(self.criteria.are_met_by(self.row))
 
     @property
     def target_effect(self) -> float:

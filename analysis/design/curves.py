@@ -13,7 +13,6 @@ CURVES = {
     "estimation": ["posterior_mean", "bias", "mse", "posterior_weight"],
     "intervals": ["hpd_lower", "hpd_upper", "coverage"],
 }
-_STOPS = ["stop_success", "stop_futility"]
 
 
 def estimation_curves(
@@ -44,22 +43,19 @@ def estimation_curves(
     return curves_of(Design.find(view, at, targets))
 
 
-def curves_of(design: Design, outputs: tuple[str, ...] = tuple(CURVES)) -> xr.Dataset:
-    """`outputs` may also name "stops", which run over the looks as well."""
+def curves_of(design: Design) -> xr.Dataset:
     view = design.view
     stored = view.ds
     entries = {}
     if "theta" not in stored.coords:
         entries = {"theta": design.default_theta()}
         warn("The sweep has no theta, so the curves are computed over a range around the border and the target.")
-    result = xr.Dataset(coords=stored.coords, attrs=stored.attrs).drop_vars("look", errors="ignore")
-    by_output = CURVES | {"operating": [*CURVES["operating"], *view.spec.rule_curves], "stops": _STOPS}
-    for output in outputs:
-        names = by_output[output]
+    result = xr.Dataset(coords=stored.coords, attrs=stored.attrs).drop_vars(["look", "design_prior"], errors="ignore")
+    for output, names in (CURVES | {"operating": [*CURVES["operating"], *view.spec.rule_curves]}).items():
         source = stored
         if not set(names) <= stored.data_vars.keys() or entries:
             try:
-                source = view.recompute(["operating" if output == "stops" else output], **entries)
+                source = view.recompute([output], **entries)
             except InputError as error:
                 if output != "intervals":
                     raise

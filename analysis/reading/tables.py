@@ -9,7 +9,7 @@ from sweep.arrays import Array
 from sweep.console import as_rows
 from sweep.grid import ENTRIES, Role
 
-_PLACES = {name: place for place, name in enumerate(ENTRIES)}
+_PLACES = {name: place for place, name in enumerate([*ENTRIES, "design_prior", "observed"])}
 # A derived size, such as n_total, comes after the entries that are sizes.
 _DERIVED = max(_PLACES[name] for name, entry in ENTRIES.items() if entry.role is Role.SIZE) + 0.5
 

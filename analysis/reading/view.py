@@ -1,6 +1,7 @@
 """A dataset, or any slice of one, together with the spec that made it."""
 
 import functools
+import json
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -46,6 +47,8 @@ def _lost(name: str) -> InputError:
 class View:
     ds: xr.Dataset
     spec: Spec
+    chosen: frozenset[str] = frozenset()
+    """The coordinates whose values were asked for."""
 
     @classmethod
     def of(cls, ds: xr.Dataset) -> Self:
@@ -75,8 +78,8 @@ class View:
 
     @property
     def coordinates(self) -> list[str]:
-        """Those of the grid, and the looks' numbers."""
-        return [*self.names(*Role), *(["look"] if "look" in self.ds.coords else [])]
+        """Those of the grid, the looks' numbers and the design priors' names."""
+        return [*self.names(*Role), *(name for name in self.spec.further_axes if name in self.ds.coords)]
 
     def open_names(self, *roles: Role) -> list[str]:
         return [name for name in self.names(*roles) if self.ds[name].size > 1]
@@ -105,8 +108,21 @@ class View:
         return {name: values.tolist() for name, values in held.items() if values.size < self.spec.axes[name].size}
 
     @property
+    def has_given_size(self) -> bool:
+        """Whether one size was picked, so that there is no size to search for."""
+        picked = self.chosen & set(self.names(Role.SIZE)) or self.selection(Role.SIZE)
+        return bool(picked) and not self.open_names(Role.SIZE)
+
+    @property
     def description(self) -> Description:
         return self.spec.description
+
+    @property
+    def evidence(self) -> dict[str, Any]:
+        """Where one scenario's informative prior came from: its `source` in words, and perhaps its `studies`."""
+        by_set = json.loads(self.ds.attrs.get("evidence", "{}"))
+        name = self.axis("prior_set")[0] if "prior_set" in self.ds.coords else ""
+        return by_set.get(name, {"source": self.ds.attrs.get("prior_source", "")})
 
     def long_name(self, name: str) -> str:
         return self.spec.parameter(name).long_name
@@ -133,12 +149,16 @@ class View:
             if not places:
                 raise InputError(f"{name} = [] selects nothing. Give at least one value.")
             ds = ds.isel({name: places if several else places[0]}) if name in ds.dims else ds
-        return replace(self, ds=ds)
+        return replace(self, ds=ds, chosen=self.chosen | set(coordinates))
 
     def _place(self, name: str, wanted: Any) -> int:
         values = self.axis(name)
         if values.dtype.kind not in "if":
-            words = self.spec.parameter(name).words
+            words = (
+                {word(own): own for own in values.tolist()}
+                if name == "design_prior"
+                else self.spec.parameter(name).words
+            )
             if words.get(word(wanted)) not in values.tolist():
                 raise NotOnGrid(
                     f"{name} = {wanted!r} is not on the grid. {suggest(str(wanted), values)}", {name: values.tolist()}

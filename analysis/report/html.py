@@ -1,17 +1,12 @@
-"""Templates and plots as HTML. Every value is escaped, and a page holds all that it needs."""
+"""A document as HTML. Every value is escaped, and a page holds all that it needs: it has no script."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Any
 
-import holoviews as hv
 import jinja2
-from bokeh.embed import components
-from bokeh.models import Plot
-from bokeh.resources import Resources
 from markupsafe import Markup
 
-from analysis.design.chosen import weight_in_words
-from sweep.console import rounded
+from analysis.report.document import Block, Document, Picture, numbered
 
 _TEMPLATES = jinja2.Environment(
     loader=jinja2.PackageLoader("analysis.report"),
@@ -20,24 +15,23 @@ _TEMPLATES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {"number": rounded, "weight": lambda weight: "-" if weight is None else weight_in_words(weight)}
-
-# Canvases at three pixels to the point are sharp on paper. Bokeh's SVG backend misplaces a legend below a plot.
-_SHARP = "window.devicePixelRatio = Math.max(window.devicePixelRatio, 3);"
 
 
-def fragment(template: str, **values: Any) -> str:
-    return _TEMPLATES.get_template(template).render(values)
+def _svg(picture: Picture) -> Markup:
+    from analysis.charts.paper import inline_svg
+
+    return Markup(inline_svg(picture.figure, titled=len(picture.figure) > 1))
 
 
-def page(template: str, plots: Mapping[str, Any], **values: Any) -> str:
-    """The template, with `figures` as a place for each plot and `scripts` to draw them."""
-    models = {name: hv.render(plot, backend="bokeh") for name, plot in plots.items()}
-    for figure in (figure for model in models.values() for figure in model.select({"type": Plot})):
-        figure.toolbar_location = None
-    script, places = components(models) if models else ("", {})
-    # Only BokehJS itself: `render_js` would add links to the scripts of every extension that Panel has loaded.
-    sources = Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw if models else []
-    library = "".join(f"<script>{source}</script>" for source in (_SHARP, *sources))
-    figures = {name: Markup(place) for name, place in places.items()}
-    return fragment(template, figures=figures, scripts=Markup(library + script), **values)
+def _render(template: str, blocks: Sequence[Block], **values: Any) -> str:
+    kinds = [(type(block).__name__, block, number) for block, number in numbered(blocks)]
+    return _TEMPLATES.get_template(template).render(values, blocks=kinds, svg=_svg)
+
+
+def page(document: Document) -> str:
+    return _render("page.html", document.blocks, title=document.title, subtitle=document.subtitle, is_numbered=True)
+
+
+def fragment(title: str, blocks: Sequence[Block]) -> str:
+    """For the explorer."""
+    return _render("fragment.html", blocks, title=title, is_numbered=False)

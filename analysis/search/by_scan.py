@@ -12,7 +12,7 @@ from sweep.arrays import Array
 from sweep.console import as_rows, note
 from sweep.errors import warn
 from sweep.grid import Role
-from sweep.interface import Axes, Spec, product
+from sweep.interface import Axes, Results, Spec, product
 from sweep.spec.targets import Targets
 
 _NOTE_SECONDS = 15
@@ -43,6 +43,28 @@ def smallest_design(spec: Spec, targets: Targets, scanned: str, max_n: int | Non
     if row["status"] == "none":
         return row, f"No {reach} reaches {targets}. {scan.why_none()}"
     return row, f"Scanned {reach}."
+
+
+def best_at_size(criteria: Criteria) -> dict[str, Any]:
+    """Of a spec with one scenario and one size."""
+    spec = criteria.spec
+    axes = {name: np.atleast_1d(values) for name, values in spec.axes.items()}
+    candidates = Candidates(*({name: axes[name] for name in spec.names(role)} for role in (Role.SCENARIO, Role.SIZE)))
+    for caution in remarks.on_question(criteria, free_weight=len(axes["weight"]) > 1):
+        warn(caution)
+    designs = spec.designs(axes, axes["weight"])
+    rates = designs.operating()
+    rated = Rated(designs.weight[None], rates["type1_error"][None], rates["power"][None])
+    row = _as_row(candidates, choice.choose(criteria, candidates, choice.best_weights(criteria, candidates, rated)))
+    for remark in remarks.on_designs(criteria, [row | {"status": "given size"}]):
+        warn(remark)
+    return row
+
+
+def _as_row(candidates: Candidates, chosen: Results) -> dict[str, Any]:
+    """Its sizes were not cut off by a grid, so it is at no edge."""
+    (row,) = as_rows({**candidates.scenarios, **chosen})
+    return row | {"status": "none" if STATUSES[row["status"]] == "none" else "found"}
 
 
 class _Scan:
@@ -112,10 +134,8 @@ class _Scan:
         return bool(criteria.totals(self._between(self.reached, self.reached).sizes).min() >= enough.item())
 
     def result(self) -> dict[str, Any]:
-        chosen = choice.choose(self.criteria, self._between(1, self.reached), self.best)
-        (row,) = as_rows({**self.scenario, **chosen})
-        row["status"] = "none" if STATUSES[row["status"]] == "none" else "found"  # the scan starts at 1: it has no edge
-        return row
+        seen = self._between(1, self.reached)
+        return _as_row(seen, choice.choose(self.criteria, seen, self.best))
 
     def why_none(self) -> str:
         if not self.has_cutoff:

@@ -2,6 +2,8 @@
 
 The minimal design has the least total size at which some weight meets the targets; there, the weight with the
 most power; among ties, the smallest. Every size is looked at, since a larger one need not work when a smaller does.
+
+At a given size it is the weight with the most power that keeps the type I error, whether or not that power is enough.
 """
 
 from typing import NamedTuple
@@ -48,9 +50,12 @@ def best_weights(criteria: Criteria, candidates: Candidates, rated: Rated) -> Ra
             "type1_error or power has missing values. After .where, pass drop=True; "
             "if its store is unfinished, resume it."
         )
-    works = criteria.is_safe(rated.type1_error) & criteria.is_strong(rated.power)
+    works = criteria.is_safe(rated.type1_error) & (criteria.has_given_size or criteria.is_strong(rated.power))
     if criteria.targets.max_type1 is not None:
         _apply_cap(criteria, candidates, rated.weight, works)
+    if criteria.has_given_size:  # if no weight keeps the type I error, the least is shown
+        is_least = (rated.weight == rated.weight.min(axis=-1, keepdims=True)) & ~np.isnan(rated.power)
+        works |= is_least & ~works.any(axis=-1, keepdims=True)
     power = np.where(works, np.round(rated.power, DIGITS), -1.0)
     has_most_power = works & (power >= power.max(axis=-1, keepdims=True) - criteria.equal_power)
     best = np.where(has_most_power, rated.weight, np.inf).argmin(axis=-1, keepdims=True)
@@ -107,6 +112,8 @@ def choose(criteria: Criteria, candidates: Candidates, best: Rated) -> Results:
         name: np.where(is_comparable if name in usual else is_found, values, np.nan) for name, values in result.items()
     }
     status = np.where(_is_edge(criteria, candidates, works, size), STATUSES.index("edge"), STATUSES.index("found"))
+    if criteria.has_given_size:
+        is_found &= criteria.are_met_by(result)
     result["status"] = np.where(is_found, status, STATUSES.index("none"))
     return {name: result[name] for name in columns(criteria)}
 

@@ -1,7 +1,7 @@
 """The targets of a search, applied to the designs of one spec."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,8 +33,9 @@ class Candidates(NamedTuple):
 
 
 class Criteria:
-    def __init__(self, spec: Spec, targets: Targets) -> None:
+    def __init__(self, spec: Spec, targets: Targets, *, has_given_size: bool = False) -> None:
         self.spec = spec
+        self.has_given_size = has_given_size
         self.targets = targets
         self.guarded = spec.guarded_range(targets)
         self.equal_power = 1e-5 if spec.settings.is_calibrated else 0.0
@@ -57,6 +58,14 @@ class Criteria:
     def is_within_cap(self, designs: Designs) -> Array:
         rate = designs.frequentist_error(self.guarded)["frequentist_type1_error"]
         return rate <= (self.targets.max_type1 or 1.0) + _ROUNDING
+
+    def keeps_type1(self, row: Mapping[str, Any]) -> Any:
+        """Of a row in a table of designs, or of its columns."""
+        is_within_cap = row["frequentist_type1_error"] <= (self.targets.max_type1 or 1.0) + _ROUNDING
+        return self.is_safe(row["type1_error"]) & is_within_cap
+
+    def are_met_by(self, row: Mapping[str, Any]) -> Any:
+        return self.keeps_type1(row) & self.is_strong(row["power"])
 
     def are_met(self, rows: Axes, weight: Array) -> Array:
         """Whether each of these designs meets every target (R, W), computed afresh."""

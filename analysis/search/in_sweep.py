@@ -34,7 +34,8 @@ def minimal_designs(
 
     It has the fewest patients at which some weight gives `type1_error` ≤ `alpha` and `power` ≥ `power`; there,
     the weight with the most power; among ties, the smallest. `status` is "found", "edge" (the grid's smallest
-    size works, so a smaller one may too) or "none" (the design's variables are then NaN).
+    size works, so a smaller one may too) or "none" (the design's variables are then NaN). Where one
+    size was selected, the variables are those of its best weight even if the status is "none".
 
     `max_type1` also caps `frequentist_type1_error`: the rejection rate at the null's border, and for a hybrid
     design its worst over `drift_range`. That range defaults to the grid's, and else to ±1 sd.
@@ -81,7 +82,7 @@ def designs_of(view: View, targets: Targets, *, remarking: bool = False) -> xr.D
     view.require_rates()
     scenarios = view.axes(Role.SCENARIO)
     sizes = view.axes(Role.SIZE)
-    criteria = Criteria(view.spec, targets)
+    criteria = Criteria(view.spec, targets, has_given_size=view.has_given_size)
     blocks = _Blocks(criteria, scenarios, sizes, remarking)
 
     # First the best weight at each size, block by block.

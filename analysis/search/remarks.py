@@ -38,7 +38,8 @@ def on_question(criteria: Criteria, *, free_weight: bool) -> list[str]:
     spec = criteria.spec
     found = []
     is_guarded = criteria.targets.max_type1 is not None or np.all(spec.axes.get("calibrated_drift", 0) > 0)
-    if spec.description.has_drift and free_weight and not is_guarded:
+    has_own_control = all("control" in own.priors for own in spec.settings.each_set())
+    if spec.description.has_drift and free_weight and not (is_guarded or has_own_control):
         found.append(_FULL_BORROWING)
     is_one_estimate = spec.description.has_critical_value and not spec.description.saw_tooths
     is_one_test = not spec.settings.looks and "relevance_threshold" not in spec.axes
@@ -59,7 +60,7 @@ def on_question(criteria: Criteria, *, free_weight: bool) -> list[str]:
 
 def on_designs(criteria: Criteria, rows: Sequence[Row]) -> list[str]:
     """Warnings about a table of designs. Each kind is said once, of the first design that earns it."""
-    found = [row for row in rows if row["status"] != "none"]
+    found = [row for row in rows if row["weight"] is not None]
     if not found:
         return []
     designs = _Designs(criteria, found)
@@ -74,8 +75,23 @@ def on_designs(criteria: Criteria, rows: Sequence[Row]) -> list[str]:
     return remarks
 
 
+def on_given_size(criteria: Criteria, rows: Sequence[Row]) -> Iterator[str]:
+    """Why designs that are shown do not meet the targets."""
+    failing = [row for row in rows if row["status"] == "none" and row["weight"] is not None]
+    short = sum(bool(criteria.keeps_type1(row)) for row in failing)
+    for count, words in (
+        (short, f"the power is short of {criteria.targets.power:g}"),
+        (
+            len(failing) - short,
+            "the type I error is above its target at every weight that was tried; the least is shown",
+        ),
+    ):
+        if count:
+            yield f"At this size {words}." if len(rows) == 1 else f"In {count} of {len(rows)} scenarios {words}."
+
+
 def on_missing_values(rows: Sequence[Row]) -> Iterator[str]:
-    found = [row for row in rows if row["status"] != "none"]
+    found = [row for row in rows if row["weight"] is not None]
     meanings = {
         "prior_ess": "ELIR is undefined or negative: the prior has a shape at or below 1",
         "n_frequentist": "the usual test cannot have the power: the target effect is not in the alternative, or "
@@ -90,7 +106,7 @@ def on_missing_values(rows: Sequence[Row]) -> Iterator[str]:
 
 def prior_alone(spec: Spec, probability: float, cutoff: float) -> str | None:
     # A hybrid's default prior for the treated is flat, and one patient overrules whatever it says of the effect.
-    is_flat = spec.description.has_drift and "treatment" not in spec.settings.priors
+    is_flat = spec.description.has_drift and all("treatment" not in own.priors for own in spec.settings.each_set())
     if probability < cutoff or is_flat or "relevance_threshold" in spec.axes:
         return None
     return (
@@ -148,7 +164,7 @@ def _larger_than_no_borrowing(designs: _Designs, place: int) -> str | None:
     row = designs.rows[place]
     description = designs.criteria.spec.description
     total = row[description.total]
-    if row["n_no_borrowing"] is None or row["n_no_borrowing"] >= total or row["status"] == "named":
+    if row["n_no_borrowing"] is None or row["n_no_borrowing"] >= total or row["status"] in ("named", "given size"):
         return None
     fewer = f"{row['n_no_borrowing']:,} {description.counted}"
     return f"With no borrowing, {fewer} meet the targets; this design has {total:,}."
@@ -226,7 +242,7 @@ def _rule_at_its_limits(designs: _Designs, place: int) -> str | None:
         return NO_ROOM
     if designs.criteria.spec.has_rule and row["weight"] == 1:
         return (
-            'The "ess" rule reached weight 1: the prior has no vague part left to guard against drift. Mind the '
+            'The "ess" rule reached weight 1: the prior has nothing left to guard against drift. Mind the '
             "frequentist type I error, or cap it."
         )
     return None

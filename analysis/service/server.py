@@ -1,6 +1,7 @@
 """Put the routes and the explorer on one port."""
 
 import ipaddress
+import logging
 import socket
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -19,12 +20,15 @@ from starlette.websockets import WebSocketState
 import sweep
 from analysis.reading.view import View
 from analysis.service.explorer import Explorer
+from analysis.service.form import Form
 from analysis.service.routes import lookup_app
+from analysis.service.worker import Worker
 from sweep.console import note
 from sweep.engine.folder import folder_at
 from sweep.errors import InputError, SweepError
 
 _PATHS = {"", "stores", "health", "openapi.json", "static", "favicon.ico"}
+_LONGEST_MESSAGE = 2**24
 
 
 def open_views(stores: Sequence[str]) -> dict[str, View]:
@@ -39,8 +43,10 @@ def open_views(stores: Sequence[str]) -> dict[str, View]:
     return views
 
 
-def _add_explorer(app: FastAPI, views: Mapping[str, View]) -> Any:
+def _add_explorer(app: FastAPI, views: Mapping[str, View], worker: Worker) -> Any:
     def explorer() -> Any:
+        if not views:
+            return Form(worker).layout()
         return Explorer(
             views, {key: values[0].decode(errors="replace") for key, values in pn.state.session_args.items()}
         ).layout()
@@ -102,7 +108,8 @@ def serve_stores(stores: Sequence[str], host: str, port: int, other_names: Seque
     views = open_views(stores)
     app = lookup_app(views)
     names = {"localhost", host.lower(), *(name.lower() for name in other_names)}
-    guarded = _Guard(app, _add_explorer(app, views), names)
+    worker = Worker()
+    guarded = _Guard(app, _add_explorer(app, views, worker), names)
     try:
         listener = socket.create_server(
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
@@ -113,6 +120,17 @@ def serve_stores(stores: Sequence[str], host: str, port: int, other_names: Seque
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     address = f"[{host}]" if ":" in host else host
-    note(f"Serving {', '.join(views)} at http://{address}:{listener.getsockname()[1]}/ (Ctrl-C stops it).")
+    note(
+        f"Serving {', '.join(views) or 'a form for one trial'} at http://{address}:{listener.getsockname()[1]}/ "
+        "(Ctrl-C stops it)."
+    )
+    logging.getLogger("asyncio").addFilter(_is_no_lost_visitor)
+    config = uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=2, ws_max_size=_LONGEST_MESSAGE)
     with suppress(KeyboardInterrupt):
-        uvicorn.Server(uvicorn.Config(guarded, log_level="warning", timeout_graceful_shutdown=2)).run([listener])
+        uvicorn.Server(config).run([listener])
+    worker.stop()
+
+
+def _is_no_lost_visitor(record: logging.LogRecord) -> bool:
+    """A browser that leaves while a page is on its way is no fault, but asyncio logs each write that is left."""
+    return "socket.send() raised exception" not in record.getMessage()

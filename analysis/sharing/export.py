@@ -2,22 +2,60 @@
 
 import json
 import math
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from analysis.reading.tables import columns_of, coordinates_of, row_count
+from analysis.reading.view import View
+from analysis.sharing.lookup import look_up
 from sweep.console import as_rows, printable, write_csv
 from sweep.errors import InputError
 from sweep.files import check_ending, to_toml, write_whole
+from sweep.interface import stored_document
+from sweep.spec.targets import Targets, split_targets
 
 MOST_ROWS = {".csv": 10**8, ".xlsx": 1_048_575, ".parquet": 10**10, ".nc": math.inf}
 _SLAB = 250_000
 
 
-def export(ds: xr.Dataset, path: Path) -> None:
+def export(
+    ds: xr.Dataset, path: str | os.PathLike[str], table: str = "designs", *, variables: Sequence[str] = (), **at: Any
+) -> None:
+    """Write a table as .csv, .xlsx, .parquet or .nc.
+
+    `table` is "designs", one design's "curves" or "borrowing", or "cells" for any slice. `variables` keeps only some.
+    The keywords are coordinates and targets.
+    """
+    view = View.of(ds)
+    asked, coordinates = split_targets(at)
+    export_table(
+        view,
+        Path(path),
+        table,
+        coordinates,
+        view.targets(asked),
+        [variables] if isinstance(variables, str) else variables,
+    )
+
+
+def export_table(
+    view: View, path: Path, table: str, at: Mapping[str, Any], targets: Targets, variables: Sequence[str]
+) -> int:
+    """Returns the number of rows."""
+    check_ending(path, *MOST_ROWS)
+    result = look_up(view, table, at, targets, variables)
+    about = {name: view.ds.attrs[name] for name in ("title", "versions", "approximation") if name in view.ds.attrs}
+    about["spec"] = json.dumps(stored_document(view.ds.attrs))
+    about |= {} if table == "cells" else targets.given()
+    _write(result.drop_attrs(deep=False).assign_attrs(about), path)
+    return row_count(result)
+
+
+def _write(ds: xr.Dataset, path: Path) -> None:
     suffix = check_ending(path, *MOST_ROWS)
     if row_count(ds) > MOST_ROWS[suffix]:
         raise InputError(

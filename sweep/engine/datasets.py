@@ -97,6 +97,10 @@ class _Read:
         return np.asarray(chunk[tuple(slice(part.stop - part.start) for part in parts)])
 
 
+def read_chunk(store: Store, name: str, dims: tuple[str, ...], block_id: tuple[int, ...]) -> Array:
+    return _Read(store, name, dims)(block_id)
+
+
 def stored_dataset(store: Store) -> xr.Dataset:
     from zarr.core.buffer import default_buffer_prototype
     from zarr.storage import MemoryStore

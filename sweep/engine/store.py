@@ -155,7 +155,8 @@ def find_for(folder: Folder, plan: Plan) -> Store | None:
         if different := [key for key in {**ours, **theirs} if theirs.get(key) != ours.get(key)]:
             raise InputError(
                 f"{folder.label} holds another spec: it differs in {', '.join(different)}. Nothing was changed. "
-                f"Name another path, or see its spec with: trialsweep status {folder.label} --spec"
+                "Name another path, replace it with --overwrite, or see its spec with: trialsweep status "
+                f"{folder.label} --spec"
             )
     return store
 

@@ -1,5 +1,6 @@
 """A MAP prior, as users get it."""
 
+import html
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -55,6 +56,21 @@ class MapPrior:
     @property
     def ess_unit(self) -> str:
         return SUBJECTS[self.subject].ess_unit
+
+    @property
+    def records(self) -> list[dict[str, Any]]:
+        """The studies as a spec lists them."""
+        return [{"study": study["label"], **study["data"]} for study in self.table["studies"]]
+
+    def _repr_html_(self) -> str:
+        rows = [*self.studies, Interval("MAP prior", self.mean, self.lower, self.upper)]
+        body = "".join(
+            f"<tr><th>{html.escape(label)}</th><td>{estimate:.4g}</td><td>{lower:.4g} to {upper:.4g}</td></tr>"
+            for label, estimate, lower, upper in rows
+        )
+        worth = "" if self.ess is None else f" It is worth {self.ess:.0f} {self.ess_unit}."
+        header = f"<tr><th></th><th>{self.noun}</th><th>95% interval</th></tr>"
+        return f"<table>{header}{body}</table><p>{html.escape(self.description)}{worth}</p>"
 
     @property
     def table(self) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """A grid entry: checked and measured first, and only then built."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -47,6 +48,11 @@ class Entry:
 
 def _exact(number: float) -> Fraction:
     return Fraction(Decimal(repr(number)))
+
+
+def with_words(parameter: Parameter, names: Iterable[str]) -> Parameter:
+    """An entry whose words are a spec's own names."""
+    return replace(parameter, words={word(name): name for name in names})
 
 
 def read_entry(parameter: Parameter, given: Any) -> Entry:

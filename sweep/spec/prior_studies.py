@@ -10,12 +10,7 @@ from sweep.evidence.result import MapPrior
 from sweep.evidence.subjects import DIFFERENCES, EFFECTS, SUBJECTS, Question
 from sweep.evidence.tables.studies import Studies, read_studies, studies_from_records, studies_from_rows
 from sweep.spec.prior_schema import MetaAnalysis
-from sweep.spec.schema import plain
-
-
-def is_frame(value: Any) -> bool:
-    """Whether it is a DataFrame, without importing pandas."""
-    return hasattr(value, "columns") and hasattr(value, "itertuples")
+from sweep.spec.schema import is_frame, plain
 
 
 def prior_from_studies(

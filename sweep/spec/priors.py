@@ -12,7 +12,7 @@ from sweep.evidence.result import MapPrior
 from sweep.evidence.weights import summing_to_one
 from sweep.spec import schema
 from sweep.spec.prior_schema import COMPONENTS, MetaAnalysis, MixtureFile
-from sweep.spec.prior_studies import is_frame, prior_from_studies
+from sweep.spec.prior_studies import prior_from_studies
 
 MOST_COMPONENTS = 50
 _ENDPOINT_OF_LAW = {"normal": "normal", "beta": "binary", "gamma": "poisson"}
@@ -39,7 +39,7 @@ class ResolvedPrior:
 
 def read_prior(given: Any, need: PriorNeed, folder: Path, field: str) -> ResolvedPrior:
     """From components, `{file = ...}`, `{studies = ...}`, a MapPrior, or a DataFrame of studies or of components."""
-    if is_frame(given):
+    if schema.is_frame(given):
         given = given.to_dict("records") if _holds_components(given) else {"studies": given}
     if isinstance(given, Mapping) and "file" in given:
         path = folder / schema.validated(MixtureFile, schema.plain(given), field).file

@@ -2,21 +2,23 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from sweep import examples, grid
 from sweep.errors import InputError, quietly, suggest, warn
 from sweep.files import read_toml
-from sweep.spec import looks, schema
-from sweep.spec.axes import Entry, read_entry
+from sweep.spec import looks, prior_table, schema
+from sweep.spec.axes import Entry, read_entry, with_words
 from sweep.spec.prior_schema import COMPONENTS
-from sweep.spec.prior_table import read_priors
 from sweep.spec.spec import Spec
 from sweep.spec.targets import Targets
-from sweep.trials import checks, rule_entries
+from sweep.trials import borrowing_entries, checks, design_prior_entries, rule_entries
 from sweep.trials.exact import solver_for
 from sweep.trials.exact.ruled.solver import RuleSolver
 from sweep.trials.kinds import layout_of
@@ -64,14 +66,19 @@ def resolve(source: Source, folder: Path | None = None, *, is_finished: bool = F
     _check_placement(written)
     document = schema.validated(schema.Document, written)
     layout = layout_in(written)
-    entries = _entries(layout, document.grid, document.priors)
+    prior_table.check_names(document.prior_sets, "prior_sets")
+    prior_table.check_names(document.design_priors, "design_priors")
+    entries = _entries(layout, document)
     axes = {name: entry.values() for name, entry in entries.items()}
     is_calibrated = is_rule(axes["cutoff"])
     if is_calibrated:
         del axes["cutoff"]
     outputs = _outputs(document, axes)
     _check_chunks(document, axes)
-    priors = read_priors(layout, document.priors, folder or own_folder, axes)
+    sd = axes["sd"].item() if "sd" in axes and axes["sd"].size == 1 else None
+    reader = prior_table.PriorReader(layout, folder or own_folder, sd)
+    priors = reader.priors(document.priors)
+    sets = reader.prior_sets(document.prior_sets)
     simulation = {"draws": document.draws, "seed": document.seed} if document.engine == "simulation" else {}
     settings = Settings(
         document.better,
@@ -82,10 +89,16 @@ def resolve(source: Source, folder: Path | None = None, *, is_finished: bool = F
         binding=document.binding,
         is_calibrated=is_calibrated,
         is_finished=is_finished,
+        prior_sets={name: own.by_key for name, own in sets.items()},
+        design_priors=reader.design_priors(document.design_priors),
     )
     null_centre = _null_centre(document, layout, settings, axes)
     settings = replace(settings, null_centre=null_centre or "no-difference", **simulation)  # type: ignore[arg-type]
-    _check_together(layout, settings, axes)
+    for name in _chosen_sets(axes):
+        with _naming_set(name):
+            _check_together(layout, settings.in_set(name), axes)
+    if not settings.prior_sets:
+        _check_together(layout, settings, axes)
     targets = _targets(document, layout)
 
     # Only what a spec says, or has a default that stores have always held, is written: it identifies the store.
@@ -98,11 +111,15 @@ def resolve(source: Source, folder: Path | None = None, *, is_finished: bool = F
         "looks": looks.as_written(settings.looks),
         "binding": settings.binding,
         "priors": priors.by_key,
+        "prior_sets": settings.prior_sets,
+        "design_priors": settings.design_priors,
         "chunks": document.chunks,
         "targets": document.targets,
     }
     resolved |= {key: value for key, value in further.items() if value}
-    return Spec(layout, settings, axes, document.chunks, resolved, priors.source, targets)
+    evidence = {name: own.evidence if "informative" in own.by_key else priors.evidence for name, own in sets.items()}
+    evidence = {name: own for name, own in (evidence or {"": priors.evidence}).items() if own}
+    return Spec(layout, settings, axes, document.chunks, resolved, evidence, targets)
 
 
 def resolve_scenario(document: Mapping[str, Any], folder: Path | None = None) -> tuple[Spec, list[str]]:
@@ -121,7 +138,27 @@ def _check_placement(written: Mapping[str, Any]) -> None:
         raise InputError(f"grid.{key} is not a grid entry. Move {key} to the top of the spec, above [grid].")
 
 
-def _entries(layout: Layout, given: Mapping[str, Any], priors: Mapping[str, Any]) -> dict[str, Entry]:
+def _chosen_sets(axes: Axes) -> list[str]:
+    return np.atleast_1d(axes["prior_set"]).tolist() if "prior_set" in axes else []
+
+
+@contextmanager
+def _naming_set(name: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"With prior_sets.{name}: {error}") from None
+
+
+def _entries(layout: Layout, document: schema.Document) -> dict[str, Entry]:
+    given = dict(document.grid)
+    if document.prior_sets:
+        given.setdefault("prior_set", list(document.prior_sets))
+    elif "prior_set" in given:
+        raise InputError("grid.prior_set chooses among [prior_sets], and the spec has none. Leave it out.")
+    # An entry is replaced only if it is so in every set of priors.
+    by_set = [document.priors.keys() | own.keys() for own in document.prior_sets.values()]
+    priors = set.intersection(*by_set) if by_set else set(document.priors)
     known = [parameter.name for parameter in layout.parameters]
     for name in given:
         if name not in known:
@@ -130,6 +167,8 @@ def _entries(layout: Layout, given: Mapping[str, Any], priors: Mapping[str, Any]
     entries = {}
     for parameter in layout.parameters:
         name = parameter.name
+        if name == "prior_set":
+            parameter = with_words(parameter, document.prior_sets)
         value = given.get(name, parameter.default)
         replacement = _replacement(parameter, given, priors)
         if replacement and name in given:
@@ -152,7 +191,7 @@ def _entries(layout: Layout, given: Mapping[str, Any], priors: Mapping[str, Any]
     return entries
 
 
-def _replacement(parameter: grid.Parameter, given: Mapping[str, Any], priors: Mapping[str, Any]) -> str:
+def _replacement(parameter: grid.Parameter, given: Mapping[str, Any], priors: set[str]) -> str:
     """The field that takes this entry's place, if the spec has one."""
     if parameter.replaced_by in priors:
         return f"priors.{parameter.replaced_by}"
@@ -164,13 +203,14 @@ def _outputs(document: schema.Document, axes: Axes) -> list[str]:
         if output not in OUTPUTS:
             raise InputError(f'outputs: "{output}" is not an output. {suggest(output, OUTPUTS)}')
     outputs = [output for output in OUTPUTS if output in document.outputs]
-    if "theta" not in axes and "operating" not in outputs:
+    if "theta" not in axes and "operating" not in outputs and not document.design_priors:
         raise InputError(f'outputs = {outputs} need grid.theta. Give theta, or add "operating".')
     return outputs
 
 
 def _check_chunks(document: schema.Document, axes: Axes) -> None:
     dimensions = [name for name, values in axes.items() if values.ndim]
+    dimensions += ["design_prior"] if document.design_priors else []
     for name in document.chunks:
         if name not in dimensions:
             raise InputError(f"chunks.{name} is not a dimension. {suggest(name, dimensions)}")
@@ -178,6 +218,7 @@ def _check_chunks(document: schema.Document, axes: Axes) -> None:
 
 def _check_together(layout: Layout, settings: Settings, axes: Axes) -> None:
     """Entries that are each valid alone."""
+    axes = settings.unreplaced(axes)
     is_logged = layout.description.is_logged
     checks.check_points(settings, axes, is_logged=is_logged)
     if is_logged:
@@ -185,7 +226,9 @@ def _check_together(layout: Layout, settings: Settings, axes: Axes) -> None:
     layout.check(settings, axes)
     checks.check_cutoff(axes)
     rule_entries.check(settings, axes)
-    if rule_entries.needs_rule_solver(settings, axes):
+    borrowing_entries.check(layout, settings, axes)
+    design_prior_entries.check(layout, settings, axes)
+    if rule_entries.needs_rule_solver(settings, axes) or borrowing_entries.uses(axes, grid.SAM):
         RuleSolver.check(layout, settings, axes)
     solver_for(layout).check(layout, settings, axes)
 
@@ -207,7 +250,7 @@ def _null_centre(document: schema.Document, layout: Layout, settings: Settings, 
         if asked is not None:
             raise InputError(f"null_centre is for hybrid designs, and this one is {layout.design}. Leave it out.")
         return None
-    if NULL in settings.priors:
+    if all(NULL in own.priors for own in settings.each_set()):
         if asked is not None:
             warn("null_centre is not used, because priors.null replaces the null sampling prior.")
         return None

@@ -9,6 +9,11 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from sweep.errors import InputError, suggest
 
 
+def is_frame(value: Any) -> bool:
+    """Whether it is a DataFrame, without importing pandas."""
+    return hasattr(value, "columns") and hasattr(value, "itertuples")
+
+
 def plain(value: Any) -> Any:
     """NumPy's numbers, and any kind of sequence or mapping, as TOML would give them."""
     if isinstance(value, Mapping):
@@ -17,6 +22,8 @@ def plain(value: Any) -> Any:
         return {"start": value[0], "stop": value[-1], "step": value.step}
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
+    if is_frame(value):
+        return value
     return np.asarray(value).tolist() if hasattr(value, "__array__") else value
 
 
@@ -57,6 +64,8 @@ class Document(Table):
     looks: Any = None
     binding: bool = False
     targets: dict[str, Any] = {}
+    prior_sets: dict[str, Any] = {}
+    design_priors: dict[str, Any] = {}
 
 
 class Range(Table):

@@ -7,10 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.grid import Parameter, Role
+from sweep.grid import SAM, Parameter, Role
 from sweep.spec import looks
+from sweep.spec.axes import with_words
 from sweep.spec.targets import Targets
-from sweep.trials import drift, rule_entries
+from sweep.trials import borrowing_entries, drift, rule_entries
+from sweep.trials.assembled import designs_of
 from sweep.trials.description import Description, Sizes
 from sweep.trials.designs import Designs
 from sweep.trials.drift import ControlRange
@@ -19,7 +21,7 @@ from sweep.trials.exact.base import Solver
 from sweep.trials.exact.ruled.solver import RuleSolver
 from sweep.trials.layouts.base import Layout
 from sweep.trials.settings import ALTERNATIVE, NULL, Axes, Settings, is_rule
-from sweep.trials.variables import Variable
+from sweep.trials.variables import Variable, design_prior_variables
 
 
 @dataclass(frozen=True)
@@ -31,7 +33,9 @@ class Spec:
     chunks: Mapping[str, int]
     document: Mapping[str, Any]
     """A spec that needs no other file and resolves to this one."""
-    prior_source: str
+    evidence: Mapping[str, Mapping[str, Any]]
+    """Where each set's informative prior came from: its `source` in words, and perhaps its `studies`. A spec with no
+    sets has one named ""."""
     targets: Targets
     """What queries ask for, unless they say otherwise."""
 
@@ -44,7 +48,12 @@ class Spec:
     @property
     def variables(self) -> tuple[Variable, ...]:
         """All that its kind of trial has under its rule, whichever outputs it asks for."""
-        return tuple(rule_entries.variables(self.layout.variables, self.description, self.settings, self.axes))
+        listed = rule_entries.variables(self.layout.variables, self.description, self.settings, self.axes)
+        if self.settings.design_priors:
+            by_name = {variable.name: variable for variable in listed}
+            curves = set(self.layout.names(Role.TRUTH))
+            listed += design_prior_variables(by_name, curves, is_logged=self.description.is_logged)
+        return tuple(listed)
 
     @property
     def other_scales(self) -> list[str]:
@@ -67,8 +76,13 @@ class Spec:
         return [*decisions, "expected_n"] if self.settings.looks else decisions
 
     @property
-    def look_numbers(self) -> Array:
-        return np.arange(1, len(self.settings.looks) + 1)
+    def further_axes(self) -> dict[str, Array]:
+        """The dimensions that are no entries of the grid."""
+        axes = {
+            "look": np.arange(1, len(self.settings.looks) + 1),
+            "design_prior": np.array(list(self.settings.design_priors)),
+        }
+        return {name: values for name, values in axes.items() if values.size}
 
     def has_coinciding_looks(self, rows: Axes) -> Array:
         return looks.coinciding(self.layout, self.settings.looks, rows)
@@ -76,14 +90,19 @@ class Spec:
     @property
     def solver(self) -> type[Solver]:
         """Of its rates."""
-        return RuleSolver if rule_entries.needs_rule_solver(self.settings, self.axes) else solver_for(self.layout)
+        is_general = rule_entries.needs_rule_solver(self.settings, self.axes) or self.uses(SAM)
+        return RuleSolver if is_general else solver_for(self.layout)
+
+    def uses(self, borrowing: str) -> bool:
+        return borrowing_entries.uses(self.axes, borrowing)
 
     def names(self, *roles: Role) -> list[str]:
         """Its entries in these roles, in the order of the dimensions."""
         return [name for name in self.layout.names(*roles) if name in self.axes]
 
     def parameter(self, name: str) -> Parameter:
-        return self.layout.parameter(name)
+        parameter = self.layout.parameter(name)
+        return with_words(parameter, self.settings.prior_sets) if name == "prior_set" else parameter
 
     @property
     def has_rule(self) -> bool:
@@ -107,18 +126,22 @@ class Spec:
 
     def designs(self, rows: Axes, weight: Array) -> Designs:
         """Rows (R,) of scenarios and sizes, at weights (W,) or (R, W), or at the word for the rule."""
-        return Designs(self.layout, self.settings, rows, weight)
+        return designs_of(self.layout, self.settings, rows, weight)
 
     def guarded_range(self, targets: Targets) -> ControlRange | None:
         """Over which a hybrid's worst type I error is taken. It is the whole sweep's, so that no slice hides it."""
         return drift.guarded_range(self.layout, self.axes, targets.drift_range)
 
     def lacks_harmful_side(self, guarded: ControlRange) -> bool:
-        return drift.lacks_harmful_side(self.layout, self.settings, self.axes, guarded)
+        return any(drift.lacks_harmful_side(self.layout, own, self.axes, guarded) for own in self.settings.each_set())
 
     def on_points(self) -> Self:
         """The first scenario, with its type I error taken on the null's border and its power at the target effect."""
         rows = {name: np.atleast_1d(values)[:1] for name, values in self.axes.items()}
         target = self.designs(rows, np.zeros(1)).target_effect.item()
         points = {NULL: {"point": rows["threshold"].item()}, ALTERNATIVE: {"point": target}}
-        return replace(self, settings=replace(self.settings, priors={**self.settings.priors, **points}))
+        return self.with_priors(points)
+
+    def with_priors(self, priors: Mapping[str, Any]) -> Self:
+        """For designs with these priors in place of its own. They are not checked."""
+        return replace(self, settings=self.settings.with_priors(priors))

@@ -46,6 +46,18 @@ class Law(ABC):
     def update(self, prior: Mixture, data: ArmData) -> Update: ...
 
     @abstractmethod
+    def log_likelihood(self, data: ArmData, value: float) -> Array:
+        """Of M data sets at one θ, up to a term without θ."""
+
+    @abstractmethod
+    def discounted_data(self, components: Mixture, power: Array) -> ArmData:
+        """For `update`: the data whose likelihood is each of M components' density, to a power (M,)."""
+
+    @abstractmethod
+    def tempered(self, mixture: Mixture, factor: float) -> Mixture:
+        """With each component worth this many times the data, and its mean where it was."""
+
+    @abstractmethod
     def means(self, components: Mixture) -> Array:
         """Each component's mean of θ."""
 
@@ -84,6 +96,10 @@ class Law(ABC):
     def linked_means(self, components: Mixture) -> Array:
         """Each component's mean of θ on the scale that compares two arms."""
         return self.means(components)
+
+    def precision(self, n: Array, value: Array) -> Array:
+        """Of the data's estimate of θ, at true values."""
+        return n
 
     def linked(self, value: Array) -> Array:
         return value

@@ -1,4 +1,4 @@
-"""An analysis's boundaries in observed terms, at a few of the controls' results. They come from the posterior alone."""
+"""An analysis's boundaries in observed terms, along the controls' results. They come from the posterior alone."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,7 +18,8 @@ from sweep.trials.rule import Analysis
 from sweep.trials.sampling import Truth
 from sweep.trials.trial import Trial
 
-_STANDARD_ERRORS = np.arange(-3.0, 4.0)
+_STANDARD_ERRORS = np.arange(-40, 41) / 8
+_MOST_COUNTS = 401
 _FARTHEST = 1e7
 Decide = Callable[[Data], Decision]
 Column = list[float | None]
@@ -66,8 +67,11 @@ def caveat(design: Trial, has_gaps: bool) -> str:
 
 
 def _likely_counts(law: CountLaw, n: float, rate: Array) -> Array:
-    counts = np.round(n * rate + _STANDARD_ERRORS * law.spread(rate) * np.sqrt(n))
-    return np.unique(np.clip(counts, *law.counts(n, rate)[[0, -1]]))
+    """Every number of responders, or those of events up to twice the rate; of very many, an even sample."""
+    counts = law.counts(n, 2 * rate)
+    if not np.isfinite(law.highest - law.lowest):
+        counts = counts[np.abs(counts) <= 2 * np.abs(n * rate) + 5 * np.abs(n * rate) ** 0.5 + 3]
+    return np.unique(counts[np.linspace(0, len(counts) - 1, _MOST_COUNTS).round().astype(int)])
 
 
 def _of_counts(stage: Trial, law: CountLaw, decide: Decide) -> BoundaryTable:

@@ -6,6 +6,7 @@ import numpy as np
 
 from sweep.errors import warn
 from sweep.grid import Role
+from sweep.trials.assembled import designs_of
 from sweep.trials.designs import NO_CUTOFF, Designs
 from sweep.trials.kinds import layout_of
 from sweep.trials.settings import Axes, Results, Settings, product
@@ -28,11 +29,14 @@ class Calculation:
         settings = self.settings
         rows = product({name: cells[name] for name in layout.names(Role.SCENARIO, Role.SIZE) if name in cells})
         along = {name: cells[name] for name in layout.names(Role.TRUTH) if name in cells}
-        if "look" in cells:
-            along["look"] = cells["look"]
-        designs = Designs(layout, settings, rows, cells["weight"])
-        engine = Simulation(designs, settings.draws, settings.seed) if settings.engine == "simulation" else designs
-        results = getattr(engine, self.method)(along)
+        along |= {name: cells[name] for name in ("look", "design_prior") if name in cells}
+
+        def ask(alike: Designs) -> Results:
+            engine = Simulation(alike, settings.draws, settings.seed) if settings.engine == "simulation" else alike
+            return getattr(engine, self.method)(along)
+
+        designs = designs_of(layout, settings, rows, cells["weight"])
+        results = designs.joined(ask)
         if settings.is_calibrated and self.method == "operating" and np.isnan(designs.cutoff).any():
             warn(NO_CUTOFF)
         return results

@@ -26,7 +26,7 @@ GREATEST_CUTOFF = 1 - 1e-12
 def calibrated_cutoffs(trial: Trial) -> Array:
     """(R, W), and NaN where no cutoff can keep the type I error."""
     allowed = trial.rows["calibrated_type1"]
-    if trial.rule.is_plain and not trial.outcome.is_discrete:
+    if trial.has_plain_boundary and not trial.outcome.is_discrete:
 
         def plain_error(cutoff: Array) -> Array:
             return _type1_error(trial, PerWeight(trial.with_cutoff(cutoff), solver_for(trial.layout)).rates)

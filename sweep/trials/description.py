@@ -51,6 +51,10 @@ class Description:
     symbol: str
     effect: str
     """The effect in words."""
+    effect_noun: str
+    """The same in a word or two: "response rate", "odds ratio"."""
+    prior_result: str
+    """The result that the prior is about: "observed mean of the controls"."""
     is_logged: bool
     """Whether the effect is analysed as its log. Its axis is then logarithmic, and bias and MSE are the log's."""
     borrows_for: str
@@ -65,6 +69,11 @@ class Description:
     """For each of the sizes, the column of the usual test's."""
     approximation: str
     """What must be said wherever results are shown; empty if they are exact for the patients' own data."""
+
+    @property
+    def prior_is_logged(self) -> bool:
+        """Whether the robust prior is about a logarithm."""
+        return self.drift_is_ratio if self.has_drift else self.is_logged
 
     @property
     def no_drift(self) -> float:

@@ -4,26 +4,27 @@
 theta running fastest. The others are (R, W), or (R,) if the weight has no part in them.
 """
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.trials import drift
+from sweep.trials import averaging, drift
 from sweep.trials.calibration import calibrated_cutoffs
 from sweep.trials.deciding.futility import futility_fault
 from sweep.trials.description import Sizes
 from sweep.trials.drift import ControlRange
-from sweep.trials.exact import solver_for
 from sweep.trials.exact.base import Solver
+from sweep.trials.exact.choice import hull_solver_of, moment_solver_of, rate_solver_of
 from sweep.trials.exact.per_weight import PerWeight
 from sweep.trials.exact.ruled.design import Stops
 from sweep.trials.exact.ruled.solver import RuleSolver
 from sweep.trials.layouts.base import Layout
 from sweep.trials.posterior import no_data, posterior
 from sweep.trials.sampling import PointPrior, Truth
-from sweep.trials.settings import ALTERNATIVE, NULL, SIDES, Axes, Results, Settings, by_row
-from sweep.trials.trial import Trial
+from sweep.trials.settings import ALTERNATIVE, CONTROL, NULL, SIDES, Axes, Results, Settings, by_row
+from sweep.trials.trial import Trial, design_rows
 
 NO_CUTOFF = (
     "No cutoff keeps the type I error within calibrated_type1 for some designs, as when early stops for success spend "
@@ -35,7 +36,7 @@ class Designs:
     def __init__(self, layout: Layout, settings: Settings, rows: Axes, weight: Array) -> None:
         self._given = Trial(layout, settings, rows, weight)
         self.description = layout.description
-        self.rows = self._given.rows
+        self.rows = design_rows(layout, rows)
         self._arms = self._given.arms
         self._units = self._arms.effect_units
 
@@ -56,22 +57,25 @@ class Designs:
     @cached_property
     def _solver(self) -> Solver | PerWeight:
         """Of rates."""
-        trial = self.trial
-        plain = solver_for(trial.layout)
-        if not trial.rule.is_plain or (trial.calibrated is not None and trial.outcome.is_discrete):
-            return RuleSolver(trial)
-        return plain(trial) if trial.calibrated is None else PerWeight(trial, plain)
+        return rate_solver_of(self.trial)
 
-    @cached_property
-    def _estimator(self) -> Solver:
-        """Only looks give the rule a part in the estimate."""
-        return RuleSolver(self.trial) if self._given.rule.looks else solver_for(self._given.layout)(self._given)
+    @property
+    def _estimated(self) -> Trial:
+        """Only looks give the cutoff a part in the estimate."""
+        return self.trial if self._given.rule.looks else self._given
+
+    def joined(self, ask: Callable[["Designs"], Results]) -> Results:
+        """The answer to a question that takes designs of one set of priors and one borrowing rule."""
+        return ask(self)
 
     def marked(self, results: Results) -> Results:
         """The results, missing wherever the cutoff is."""
         if not self._given.settings.is_calibrated or not (is_missing := np.isnan(self.cutoff)).any():
             return results
         return {name: np.where(by_row(is_missing, values), np.nan, values) for name, values in results.items()}
+
+    def where_rule_matters(self, estimates: Results) -> Results:
+        return self.marked(estimates) if self._given.rule.looks else estimates
 
     @property
     def sizes(self) -> Sizes:
@@ -91,12 +95,17 @@ class Designs:
         return {"prior_ess": self._given.borrowing.ess(), "weight": self.weight}
 
     def operating(self, along: Axes | None = None) -> Results:
+        rates = self._average_rates()
+        results = {"type1_error": rates[NULL], "power": rates[ALTERNATIVE], "cutoff": self.cutoff}
+        return self.marked(results | self._critical_value())
+
+    def _average_rates(self) -> Results:
+        if CONTROL in self._given.settings.priors:
+            return {key: averaging.with_own_control(self.trial, key) for key in SIDES}
         priors = {key: self._arms.sampling_prior(key) for key in SIDES}
         points = {key: prior.effect for key, prior in priors.items() if isinstance(prior, PointPrior)}
         rates = {key: self._rate_at(effect, type1_error=key == NULL) for key, effect in points.items()}
-        rates |= self._solver.averages({key: prior for key, prior in priors.items() if key not in points})
-        results = {"type1_error": rates[NULL], "power": rates[ALTERNATIVE], "cutoff": self.cutoff}
-        return self.marked(results | self._critical_value())
+        return rates | self._solver.averages({key: prior for key, prior in priors.items() if key not in points})
 
     def rejection(self, along: Axes) -> Results:
         truth = self._arms.truth(along)
@@ -129,7 +138,7 @@ class Designs:
         return totals[-1] - saved.sum(axis=0)
 
     def estimation(self, along: Axes) -> Results:
-        moments = self._estimator.moments(self._arms.truth(along))
+        moments = moment_solver_of(self._estimated).moments(self._arms.truth(along))
         unit = by_row(self._units.unit, moments.bias)
         bias = self._units.sign * unit * moments.bias
         results = {
@@ -138,14 +147,22 @@ class Designs:
             "mse": unit**2 * moments.mse,
             "posterior_weight": moments.posterior_weight,
         }
-        return self.marked(results) if self._given.rule.looks else results
+        return self.where_rule_matters(results)
 
     def intervals(self, along: Axes) -> Results:
-        hull = self._estimator.expected_hulls(self._arms.truth(along))
+        hull = hull_solver_of(self._estimated).expected_hulls(self._arms.truth(along))
         lower, upper = (hull.lower, hull.upper) if self._units.sign > 0 else (hull.upper, hull.lower)
         ends = {"hpd_lower": self._units.natural(lower), "hpd_upper": self._units.natural(upper)}
-        results = ends | {"coverage": hull.coverage}
-        return self.marked(results) if self._given.rule.looks else results
+        return self.where_rule_matters(ends | {"coverage": hull.coverage})
+
+    def assurance(self, along: Axes) -> Results:
+        return self.marked(averaging.assurance(self.trial, along["design_prior"].tolist()))
+
+    def average_estimation(self, along: Axes) -> Results:
+        return self.where_rule_matters(averaging.estimation(self._estimated, along["design_prior"].tolist()))
+
+    def average_intervals(self, along: Axes) -> Results:
+        return self.where_rule_matters(averaging.intervals(self._estimated, along["design_prior"].tolist()))
 
     # What stands beside a chosen design
 

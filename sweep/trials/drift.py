@@ -157,7 +157,7 @@ def _pooled_error(arms: HybridArms) -> Array:
 
 def _as_drift(arms: HybridArms, control: Array) -> Array:
     """As people type it, from control values (R, W) in standard units."""
-    difference = arms.units.sign * (control - arms.centre[:, None]) * arms.units.unit[:, None]
+    difference = arms.units.sign * np.round(control - arms.centre[:, None], 12) * arms.units.unit[:, None]
     drift = np.exp(difference) if arms.outcome.is_logged else difference
     # A short number comes back as it was typed, and never as a negative zero.
     typed = np.round(drift, 7) + 0.0

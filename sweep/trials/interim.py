@@ -11,7 +11,8 @@ from sweep.trials import illustrations
 from sweep.trials.deciding import forecast
 from sweep.trials.deciding.decisions import decision_at, expected_final_n
 from sweep.trials.designs import Designs
-from sweep.trials.finished import posterior_summary
+from sweep.trials.finished import posterior_summary, what_was_borrowed
+from sweep.trials.layouts.base import Data
 from sweep.trials.observations import Observations, as_flag, observed_data
 from sweep.trials.rule import Analysis
 from sweep.trials.trial import Trial
@@ -56,7 +57,15 @@ def analyse_look(designs: Designs, given: Observations, progress: Progress, effe
         "predictive_probability": forecast.chance_of_success(design, data, final_n).item(),
         "assumed_effect": assumed["theta"].item(),
         "conditional_power": forecast.chance_of_success(design, data, final_n, design.arms.truth(assumed)).item(),
+        **what_was_borrowed(design, data),
     }
+
+
+def data_of(designs: Designs, given: Observations, progress: Progress | None) -> Data:
+    """At a look, or with no `progress` at the end."""
+    design = designs.trial
+    stage = design if progress is None else _stage(design, _which_look(design, progress), progress, given)
+    return observed_data(stage, given)
 
 
 def _which_look(design: Trial, progress: Progress) -> Analysis:

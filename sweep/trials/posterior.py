@@ -76,7 +76,7 @@ class HybridPosterior:
 
     def evidence(self, threshold: float) -> Evidence:
         control = self.law.update(self.control_prior.components, self.control)
-        posterior = parts(control.log_mass, self.control_prior.informative_count)
+        posterior = self.trial.borrowing.posterior_parts(control.log_mass, self.control)
         treated = self._treated_posterior(self.treated)
         treated_mean = (treated.weight * self.law.linked_means(treated)).sum(axis=1)
         control_mean = posterior.average(self.law.linked_means(control.components))
@@ -112,15 +112,17 @@ class HybridPosterior:
             cutoff=success.cutoff,
             weight=np.array([[weight]]),
         )
-        return difference.hulls(designs, self.control.value, self.treated.value)
+        log_tilt = self.trial.borrowing.log_tilt(self.control)
+        return difference.hulls(designs, self.control.value, self.treated.value, log_tilt)
 
     def _count_hull(self, law: CountLaw, weight: float) -> Hull:
         outcomes = np.stack([self.control.value, self.treated.value])
         (control_of_pair, treated_of_pair), pair_of_trial = np.unique(outcomes, axis=1, return_inverse=True)
         control_counts, which_control = np.unique(control_of_pair, return_inverse=True)
         treated_counts, which_treated = np.unique(treated_of_pair, return_inverse=True)
-        update = law.update(self.control_prior.components, ArmData(control_counts, self.control.n))
-        shares = parts(update.log_mass, self.control_prior.informative_count).whole_shares(weight)
+        controls = ArmData(control_counts, self.control.n)
+        update = law.update(self.control_prior.components, controls)
+        shares = self.trial.borrowing.posterior_parts(update.log_mass, controls).whole_shares(weight)
         control = update.components._replace(weight=shares)
         treated = self._treated_posterior(ArmData(treated_counts, self.treated.n))
         by_pair = effect_hulls(law, control, treated, which_control, which_treated, max(self.control.n, self.treated.n))

@@ -30,15 +30,13 @@ class RuleStatement:
     notes: list[str]
 
 
-def rule_statement(designs: Designs) -> RuleStatement | None:
-    """None for one criterion at one analysis."""
+def rule_statement(designs: Designs) -> RuleStatement:
     trial = designs.trial
     rule = trial.rule
-    if rule.is_plain:
-        return None
     analyses = [_look(trial, look, number) for number, look in enumerate(rule.looks, 1)]
     analyses.append(_final(trial))
-    notes = ["Probabilities are posterior ones, and success comes before no-go.", calibration_in_words(trial).strip()]
+    order = "" if rule.is_plain else "Probabilities are posterior ones, and success comes before no-go."
+    notes = [order, calibration_in_words(trial)]
     if rule.stops_for_futility and rule.binding:
         notes.append("Stops for futility bind: the type I error holds only if the trial does stop.")
     elif rule.stops_for_futility:
@@ -61,25 +59,30 @@ def calibration_in_words(trial: Trial) -> str:
         return ""
     allowed = rounded(trial.rows["calibrated_type1"].item())
     if trial.calibrated.item() <= LEAST_CUTOFF:
-        return f" The rest of the rule keeps the frequentist type I error within {allowed} at any final cutoff."
+        return f"The rest of the rule keeps the frequentist type I error within {allowed} at any final cutoff."
     where = ""
     if trial.layout.description.has_drift:
         reach = trial.rows["calibrated_drift"].item() if "calibrated_drift" in trial.rows else 0
         drift = "log drift" if trial.layout.description.drift_is_ratio else "drift"
         where = f" at every {drift} within ±{rounded(reach)}" if reach else " with no drift"
-    return f" The final cutoff is the least that keeps the frequentist type I error within {allowed}{where}."
+    return f"The final cutoff is the least that keeps the frequentist type I error within {allowed}{where}."
 
 
-def _probability(trial: Trial, threshold: str, cutoff: object, *, better: bool = True) -> str:
-    sign = "<" if (trial.settings.sign > 0) == better else ">"
-    return f"P({trial.layout.description.symbol} {sign} {rounded(trial.rows[threshold].item())}) ≥ {cutoff}"
+def _percent(probability: float | str) -> str:
+    return f"{100 * float(probability):.12g}%"
 
 
-def _success(trial: Trial, cutoff: object) -> str:
+def _probability(trial: Trial, threshold: str, cutoff: float | str, *, better: bool = True) -> str:
+    side = "below" if (trial.settings.sign > 0) == better else "above"
+    effect = f"the true {trial.layout.description.effect_noun} is {side} {rounded(trial.rows[threshold].item())}"
+    return f"{effect} with a probability of at least {_percent(cutoff)}"
+
+
+def _success(trial: Trial, cutoff: float | str) -> str:
     criteria = [_probability(trial, "threshold", cutoff)]
     if "relevance_threshold" in trial.rows:
         criteria.append(_probability(trial, "relevance_threshold", trial.rows["relevance_cutoff"].item()))
-    return " and ".join(criteria)
+    return ", and ".join(criteria)
 
 
 def _futility(trial: Trial) -> list[str]:
@@ -97,7 +100,9 @@ def _size(trial: Trial, analysis: Analysis) -> str:
 def _look(trial: Trial, look: Analysis, number: int) -> StatedAnalysis:
     futility = _futility(trial)
     if look.least_predictive is not None:
-        futility.append(f"the predictive probability of final success is at most {look.least_predictive.item()}")
+        futility.append(
+            f"the predictive probability of final success is at most {_percent(look.least_predictive.item())}"
+        )
     sentences = [f"Stop for success if {_success(trial, look.success[0].cutoff.item())}."] if look.success else []
     if futility:
         sentences.append(f"Stop for futility if {', or if '.join(futility)}.")
@@ -108,12 +113,19 @@ def _look(trial: Trial, look: Analysis, number: int) -> StatedAnalysis:
     )
 
 
+def final_rule(trial: Trial) -> str:
+    success = _success(trial, cutoff_in_words(trial))
+    if trial.rule.is_plain:
+        return f"The trial succeeds if {success}."
+    if futility := _futility(trial):
+        return f"Go if {success}. No-go if {futility[0]}. Otherwise consider."
+    rest = "No-go if neither holds. Otherwise consider." if trial.rule.can_consider else "Otherwise no-go."
+    return f"Go if {success}. {rest}"
+
+
 def _final(trial: Trial) -> StatedAnalysis:
     final = trial.rule.final
-    words = f"Go if {_success(trial, cutoff_in_words(trial))}."
-    if futility := _futility(trial):
-        words += f" No-go if {futility[0]}. Otherwise consider."
-    else:
-        words += " No-go if neither holds. Otherwise consider." if trial.rule.can_consider else " Otherwise no-go."
-    no_go = "No-go" if trial.rule.can_consider else ""
-    return StatedAnalysis("Final analysis", _size(trial, final), words, boundary_table(trial, final), "Go", no_go)
+    names = "Success" if trial.rule.is_plain else "Go", "No-go" if trial.rule.can_consider else ""
+    return StatedAnalysis(
+        "Final analysis", _size(trial, final), final_rule(trial), boundary_table(trial, final), *names
+    )

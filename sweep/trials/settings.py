@@ -1,12 +1,13 @@
 """The values that a trial is made from."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.grid import ENTRIES
 
 Axes = Mapping[str, Array]
 """Grid entries' values by name."""
@@ -16,6 +17,7 @@ Components = Sequence[Mapping[str, float]]
 
 NULL = "null"
 ALTERNATIVE = "alternative"
+CONTROL = "control"
 SIDES = {NULL: 1, ALTERNATIVE: -1}
 """In standard units, a hypothesis is side × (effect − threshold) ≥ 0."""
 
@@ -47,6 +49,29 @@ class Settings:
     """Whether the cutoff is found for each design. It is then no axis."""
     is_finished: bool = False
     """Whether the trial is only to be analysed, so that it needs no sampling priors."""
+    prior_sets: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By name, the priors that replace some of `priors`."""
+    design_priors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """By name, the law of the true `effect`, and perhaps that of the `control`."""
+
+    def in_set(self, name: str) -> Self:
+        return replace(self, priors={**self.priors, **self.prior_sets[name]}, prior_sets={})
+
+    def each_set(self) -> list[Self]:
+        return [self.in_set(name) for name in self.prior_sets] or [self]
+
+    def of_rows(self, rows: Axes) -> Self:
+        """For rows that share their set of priors."""
+        return self.in_set(rows["prior_set"][0]) if self.prior_sets else self
+
+    def with_priors(self, priors: Mapping[str, Any]) -> Self:
+        """These in place of its own, in every set."""
+        sets = {name: {**own, **priors} for name, own in self.prior_sets.items()}
+        return replace(self, priors={**self.priors, **priors}, prior_sets=sets)
+
+    def unreplaced(self, axes: Axes) -> dict[str, Array]:
+        """The entries whose place none of its priors takes. Another set may need the rest."""
+        return {name: values for name, values in axes.items() if ENTRIES[name].replaced_by not in self.priors}
 
     @property
     def sign(self) -> float:
@@ -56,7 +81,7 @@ class Settings:
     @property
     def points(self) -> dict[str, float]:
         """The sampling priors that are points."""
-        return {key: prior["point"] for key, prior in self.priors.items() if isinstance(prior, dict)}
+        return {key: prior["point"] for key, prior in self.priors.items() if key in SIDES and isinstance(prior, dict)}
 
 
 def product(values: Axes) -> dict[str, Array]:

@@ -18,12 +18,13 @@ from sweep.arrays import Array
 from sweep.stats.mixtures import take
 from sweep.stats.robust import ByPart, bayes_factor
 from sweep.stats.tally import Tally, tally
-from sweep.trials.deciding.decisions import Decision
+from sweep.trials import averaging, design_priors
+from sweep.trials.deciding.decisions import Decision, decision_at
 from sweep.trials.designs import Designs, moved
 from sweep.trials.layouts.base import Data
 from sweep.trials.posterior import posterior
 from sweep.trials.sampling import PointPrior, Truth
-from sweep.trials.settings import ALTERNATIVE, NULL, Axes, Results, by_row
+from sweep.trials.settings import ALTERNATIVE, CONTROL, NULL, Axes, Results, by_row
 from sweep.trials.simulated_rule import Course, run_trials
 from sweep.trials.trial import Trial
 from sweep.trials.units import Units
@@ -40,7 +41,15 @@ class _HullTally(NamedTuple):
     lower_square: Array
     upper: Array
     upper_square: Array
+    width_square: Array
     covers: Array
+
+
+class _SuccessTally(NamedTuple):
+    """Sums (W,) over trials: those that succeed, and those that do so although the null is true."""
+
+    go: Array
+    false_go: Array
 
 
 class _DecisionTally(NamedTuple):
@@ -52,7 +61,7 @@ class _DecisionTally(NamedTuple):
     saved_square: Array
 
 
-Sums = TypeVar("Sums", Tally, _HullTally, _DecisionTally, Decision)
+Sums = TypeVar("Sums", Tally, _HullTally, _DecisionTally, _SuccessTally, Decision)
 
 
 class Simulation:
@@ -104,19 +113,11 @@ class Simulation:
 
     def estimation(self, along: Axes) -> Results:
         errors = self._along(along, self._errors)
-        unit = by_row(self._units.unit, errors.value)
-        bias = self._units.sign * unit * errors.value
-        bias_se = unit * self._standard_error(errors.value, errors.square)
-        results = {
-            **self._location("posterior_mean", along, bias, bias_se),
-            "bias": bias,
-            "bias_se": bias_se,
-            "mse": unit**2 * errors.square,
-            "mse_se": unit**2 * self._standard_error(errors.square, errors.fourth_power),
-            "posterior_weight": errors.share,
-            "posterior_weight_se": self._standard_error(errors.share, errors.share_square),
-        }
-        return self._where_rule_matters(results)
+        results = self._bias_and_mse(errors)
+        results |= self._location("posterior_mean", along, results["bias"], results["bias_se"])
+        results["posterior_weight"] = errors.share
+        results["posterior_weight_se"] = self._standard_error(errors.share, errors.share_square)
+        return self._exact.where_rule_matters(results)
 
     def intervals(self, along: Axes) -> Results:
         hulls = self._along(along, self._hulls)
@@ -128,7 +129,29 @@ class Simulation:
             results |= self._location(
                 name, along, self._units.sign * unit * mean, unit * self._standard_error(mean, square)
             )
-        return self._where_rule_matters(results)
+        return self._exact.where_rule_matters(results)
+
+    def assurance(self, along: Axes) -> Results:
+        successes = self._over_design_priors(along, self._successes)
+        results = self._proportion("assurance", successes.go) | self._proportion("false_positive", successes.false_go)
+        value = averaging.predictive_value(*successes)
+        error = np.sqrt(value * (1 - value) / np.maximum(successes.go * self._draws, 1))
+        return self._exact.marked(results | {"predictive_value": value, "predictive_value_se": error})
+
+    def average_estimation(self, along: Axes) -> Results:
+        return self._exact.where_rule_matters(
+            self._bias_and_mse(self._over_design_priors(along, self._errors), "average_")
+        )
+
+    def average_intervals(self, along: Axes) -> Results:
+        hulls = self._over_design_priors(along, self._hulls)
+        unit = by_row(self._units.unit, hulls.lower)
+        width = hulls.upper - hulls.lower
+        results = {
+            "average_width": unit * width,
+            "average_width_se": unit * self._standard_error(width, hulls.width_square),
+        }
+        return self._exact.where_rule_matters(results | self._proportion("average_coverage", hulls.covers))
 
     # Drawing
 
@@ -155,8 +178,20 @@ class Simulation:
                 for p, purpose in enumerate(purposes)
             )
             rows.append([summarise(design, each) for each in batches])
-        by_field: Array = np.moveaxis(np.array(rows), (2, 3), (0, 2))  # from rows, truths, fields and weights
-        return type(rows[0][0])(*by_field)
+        return _by_field(rows)
+
+    def _over_design_priors(self, along: Axes, summarise: Callable[[Trial, Batches], Sums]) -> Sums:
+        """The means of the trials under each design prior, each (R, W, D)."""
+        rows = []
+        for design in self._designs:
+            laws = {name: design_priors.design_prior(design.arms, name) for name in along["design_prior"].tolist()}
+            rows.append(
+                [
+                    summarise(design, self._batches(design, ("design prior", name), law.draw))
+                    for name, law in laws.items()
+                ]
+            )
+        return _by_field(rows)
 
     # Counting
 
@@ -179,6 +214,15 @@ class Simulation:
                     decision.go.sum(axis=1), decision.no_go.sum(axis=1), saved * ended, saved**2 * ended
                 )
         return _DecisionTally(*(sums / self._draws))
+
+    def _successes(self, design: Trial, batches: Batches) -> _SuccessTally:
+        sums = np.zeros((len(_SuccessTally._fields), design.borrowing.weight.size))
+        for truth, course in batches:
+            is_null = truth.effect >= design.arms.threshold
+            decisions = course.decisions or [decision_at(design, design.rule.final, course.results[-1], ())]
+            go = np.any([decision.go for decision in decisions], axis=0)
+            sums += _SuccessTally(go.sum(axis=1), go[:, is_null].sum(axis=1))
+        return _SuccessTally(*(sums / self._draws))
 
     def _stops(self, design: Trial, batches: Batches) -> Decision:
         """Means (W, analyses)."""
@@ -203,7 +247,8 @@ class Simulation:
                 hull = posterior(design, data).hull(weights[i])
                 lower = hull.lower - effect
                 upper = hull.upper - effect
-                each_trial = _HullTally(lower, lower**2, upper, upper**2, (lower <= 0) & (upper >= 0))
+                covers = (lower <= 0) & (upper >= 0)
+                each_trial = _HullTally(lower, lower**2, upper, upper**2, (upper - lower) ** 2, covers)
                 sums[:, i] += np.sum(each_trial, axis=1)
         return _HullTally(*(sums / self._draws))
 
@@ -212,8 +257,14 @@ class Simulation:
     def _standard_error(self, mean: Array, mean_square: Array) -> Array:
         return np.sqrt(np.maximum(mean_square - mean**2, 0.0) / self._draws)
 
-    def _where_rule_matters(self, results: Results) -> Results:
-        return self._exact.marked(results) if self._exact.trial.rule.looks else results
+    def _bias_and_mse(self, errors: Tally, prefix: str = "") -> Results:
+        unit = by_row(self._units.unit, errors.value)
+        return {
+            f"{prefix}bias": self._units.sign * unit * errors.value,
+            f"{prefix}bias_se": unit * self._standard_error(errors.value, errors.square),
+            f"{prefix}mse": unit**2 * errors.square,
+            f"{prefix}mse_se": unit**2 * self._standard_error(errors.square, errors.fourth_power),
+        }
 
     def _proportion(self, name: str, rate: Array) -> Results:
         return {name: rate, f"{name}_se": self._standard_error(rate, rate)}
@@ -222,6 +273,11 @@ class Simulation:
         """A value that lies this far from the true effect, on the scale of the analysis."""
         value = moved(along["theta"], offset, is_logged=self._units.is_logged)
         return {name: value, f"{name}_se": value * error if self._units.is_logged else error}
+
+
+def _by_field(rows: list[list[Sums]]) -> Sums:
+    fields: Array = np.moveaxis(np.array(rows), (2, 3), (0, 2))  # from rows, truths, fields and weights
+    return type(rows[0][0])(*fields)
 
 
 def _is_plain(design: Trial) -> bool:
@@ -248,6 +304,8 @@ def generator(design: Trial, purpose: object, seed: int) -> np.random.Generator:
 
 
 def _sampled(design: Trial, key: str) -> DrawTruth:
+    if CONTROL in design.settings.priors:
+        return design_priors.with_own_control(design.arms, key).draw
     prior = design.arms.sampling_prior(key)
     return _fixed(design.arms.without_drift(prior.effect)) if isinstance(prior, PointPrior) else prior.draw
 

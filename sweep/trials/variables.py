@@ -1,10 +1,13 @@
 """The variables of a store. Plans, attributes and the checks by simulation all read them here."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from sweep import grid
 
 OUTPUTS = ("operating", "estimation", "intervals")
+OVER_DESIGN_PRIORS = {"operating": "assurance", "estimation": "average_estimation", "intervals": "average_intervals"}
+"""For each output, the method that averages it over the design priors."""
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,27 @@ def shared_variables(*, curves: set[str], decision: set[str], sizes: set[str], i
         Variable("coverage", "coverage of the 95% HPD interval", "intervals", "intervals", estimate),
     ]
     return {variable.name: variable for variable in listed}
+
+
+def design_prior_variables(shared: Mapping[str, Variable], curves: set[str], *, is_logged: bool) -> list[Variable]:
+    """Averages over each design prior. They depend on what the variable that they average does, less the truth."""
+    of_log = ", on the log scale" if is_logged else ""
+    listed = [
+        ("rejection_rate", "assurance", "probability of success"),
+        ("rejection_rate", "false_positive", "probability that the trial succeeds and the null is true"),
+        ("rejection_rate", "predictive_value", "probability that the alternative is true, given success"),
+        ("bias", "average_bias", f"average bias of the posterior mean{of_log}"),
+        ("mse", "average_mse", f"average mean squared error of the posterior mean{of_log}"),
+        ("coverage", "average_coverage", "average coverage of the 95% HPD interval"),
+        ("coverage", "average_width", f"average width of the 95% HPD interval{of_log}"),
+    ]
+    variables = []
+    for averaged, name, long_name in listed:
+        source = shared[averaged].also_ignoring(*curves)
+        may_be_missing = source.may_be_missing or name == "predictive_value"
+        method = OVER_DESIGN_PRIORS[source.output]
+        variables.append(replace(source, name=name, long_name=long_name, method=method, may_be_missing=may_be_missing))
+    return variables
 
 
 def critical_value(power: Variable, observation: str) -> Variable:

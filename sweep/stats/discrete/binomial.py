@@ -75,6 +75,13 @@ class BinomialLaw(CountLaw):
         log_mass = np.log(prior.weight) + special.betaln(a, b) - special.betaln(prior.a, prior.b)
         return Update(log_mass, BetaMixture(np.broadcast_to(prior.weight, a.shape), a, b))
 
+    def discounted_data(self, components: BetaMixture, power: Array) -> ArmData:
+        patients = components.a + components.b - 2
+        return ArmData(power * (components.a - 1), (power * patients)[:, None])
+
+    def tempered(self, mixture: BetaMixture, factor: float) -> BetaMixture:
+        return mixture._replace(a=factor * mixture.a, b=factor * mixture.b)
+
     def means(self, components: BetaMixture) -> Array:
         return components.a / (components.a + components.b)
 
@@ -119,6 +126,9 @@ class BinomialLaw(CountLaw):
         rows = [_ess(take(priors.components, r), priors.informative_count, weight[r]) for r in range(len(weight))]
         result = np.array(rows)
         return np.where(result > -1e-9, np.maximum(result, 0.0), np.nan)
+
+    def own_size(self, mixture: BetaMixture) -> float:
+        return _largest_size(mixture)
 
     def points(self, values: Array) -> Points:
         with np.errstate(divide="ignore"):

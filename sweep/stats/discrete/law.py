@@ -131,6 +131,13 @@ class CountLaw(Law):
     def at_most(self, count: Array, n: Array | float, truth: Array) -> Array:
         """P(the count is at most this), for any whole number."""
 
+    def precision(self, n: Array, value: Array) -> Array:
+        """Within one count of an end it grows no further."""
+        return n / np.maximum(self.spread(self.within_bounds(value)) ** 2, 1 / (n + 4))
+
+    def log_likelihood(self, data: ArmData, value: float) -> Array:
+        return self.likelihood(data.n, data.value).log_at(self.points(np.array([value]))).ravel()
+
     def chances(self, n: float, counts: Array, truths: Array) -> Array:
         """P(count | θ) as (M, P), for counts that hold all the probability."""
         table = np.exp(self.likelihood(n, counts).log_at(self.points(truths)))
@@ -159,6 +166,10 @@ class CountLaw(Law):
         return update.log_mass + self.likelihood(data.n, data.value).constant[:, None]
 
     # The conjugate family
+
+    @abstractmethod
+    def own_size(self, mixture: Mixture) -> float:
+        """The n that one mixture's sharpest component is worth."""
 
     @abstractmethod
     def points(self, values: Array) -> Points: ...

@@ -98,6 +98,12 @@ class PoissonLaw(CountLaw):
         posterior = GammaMixture(np.broadcast_to(prior.weight, shape.shape), shape, rate)
         return Update(np.log(prior.weight) + _log_scale(prior) - _log_scale(posterior), posterior)
 
+    def discounted_data(self, components: GammaMixture, power: Array) -> ArmData:
+        return ArmData(self.sign * power * (components.shape - 1), (power * components.rate)[:, None])
+
+    def tempered(self, mixture: GammaMixture, factor: float) -> GammaMixture:
+        return mixture._replace(shape=factor * mixture.shape, rate=factor * mixture.rate)
+
     def means(self, components: GammaMixture) -> Array:
         return self.flip(components.shape / components.rate)
 
@@ -145,6 +151,9 @@ class PoissonLaw(CountLaw):
         rows = [_ess(take(priors.components, r), priors.informative_count, weight[r]) for r in range(len(weight))]
         result = np.array(rows)
         return np.where(result > -1e-9, np.maximum(result, 0.0), np.nan)
+
+    def own_size(self, mixture: GammaMixture) -> float:
+        return mixture.rate.max()
 
     def points(self, values: Array) -> Points:
         rate = np.abs(values)

@@ -73,9 +73,9 @@ def analyses_of(designs: HybridDesigns) -> Analyses:
     return Analyses(control, treated, setting, designs.weight)
 
 
-def boundary_at(designs: HybridDesigns, y_control: Array) -> Array:
-    """The treated mean that just rejects (R, W, M), at control means (R, M)."""
-    return _boundary_at(analyses_of(designs), y_control)
+def boundary_at(designs: HybridDesigns, y_control: Array, log_tilt: Array) -> Array:
+    """The treated mean that just rejects (R, W, M), at control means (R, M), each with its tilt of the prior odds."""
+    return _boundary_at(analyses_of(designs), y_control, log_tilt)
 
 
 @inlined
@@ -104,11 +104,11 @@ def _shortfall(control: Array, treated: Array, borders: Array, odds: float, y_tr
 
 @inlined
 def critical_mean(
-    control: Array, treated: Array, setting: Setting, w: float, borders: Array, y_control: Lanes
+    control: Array, treated: Array, setting: Setting, w: float, borders: Array, y_control: Lanes, log_tilt: Lanes
 ) -> Lanes:
-    """c(ȳ_C) at the weight w. `borders` is room for a `Border` for each of the control's components."""
-    log_informative = log_weight(w)
-    log_vague = log_weight(1 - w)
+    """c(ȳ_C) at the weight w, with `log_tilt` added to its log odds. `borders` has room for each control component."""
+    log_informative = log_weight(w) + log_tilt
+    log_vague = splat(log_weight(1 - w))
     top = splat(LOG_ZERO)
     for k in range(len(control)):
         log_part = log_informative if control[k].informative else log_vague
@@ -144,7 +144,7 @@ def critical_mean(
 
 
 @kernel
-def _boundary_at(analyses: Analyses, y_control: Array) -> Array:
+def _boundary_at(analyses: Analyses, y_control: Array, log_tilt: Array) -> Array:
     rows, weight_count = analyses.weight.shape
     result = np.empty((rows, weight_count, y_control.shape[1]))
     borders = np.empty(analyses.control.shape[1], Border)
@@ -155,5 +155,6 @@ def _boundary_at(analyses: Analyses, y_control: Array) -> Array:
             w = analyses.weight[r, i]
             for first in range(0, y_control.shape[1], WIDTH):
                 y = load(y_control[r], first)
-                store(result[r, i], first, critical_mean(control, treated, analyses.setting[r], w, borders, y))
+                tilt = load(log_tilt[r], first)
+                store(result[r, i], first, critical_mean(control, treated, analyses.setting[r], w, borders, y, tilt))
     return result

@@ -14,7 +14,7 @@ from sweep.arrays import Array
 from sweep.stats.normal.hybrid_boundary import Border, Setting, critical_mean
 from sweep.stats.normal.hybrid_neighbours import Excess, Term, expand, follow, set_terms
 from sweep.stats.numerics.jit import inlined, part
-from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, in_lane, load, total
+from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, in_lane, load, splat, total
 from sweep.stats.numerics.records import record
 from sweep.stats.numerics.tables import with_room
 
@@ -106,7 +106,7 @@ def _solve_arcs(
             if followed.found:
                 arcs[a].critical = followed.critical
                 continue
-        arcs[a].critical = critical_mean(control, treated, setting, w, borders, y)
+        arcs[a].critical = critical_mean(control, treated, setting, w, borders, y, splat(0.0))
         if can_follow:
             expand(informative, vague, terms, setting.cutoff, arcs[a].critical)
 

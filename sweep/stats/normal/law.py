@@ -27,6 +27,15 @@ class NormalLaw(Law):
         mean = (prior.mean / prior.sd**2 + n * observed) / precision
         return Update(log_mass, NormalMixture(prior.weight, mean, precision**-0.5))
 
+    def log_likelihood(self, data: ArmData, value: float) -> Array:
+        return data.n * value * (data.value - value / 2)
+
+    def discounted_data(self, components: NormalMixture, power: Array) -> ArmData:
+        return ArmData(components.mean, np.maximum(power / components.sd**2, 1e-30))  # `update` divides by it
+
+    def tempered(self, mixture: NormalMixture, factor: float) -> NormalMixture:
+        return mixture._replace(sd=mixture.sd / factor**0.5)
+
     def means(self, components: NormalMixture) -> Array:
         return components.mean
 

@@ -28,7 +28,7 @@ def draw(
 
 def _draw_between(a: Array, b: Array, rng: np.random.Generator) -> Array:
     """Standard normal draws from a to b, by inversion in the lower tail, where logarithms keep their digits."""
-    mirror = np.where(a + b > 0, -1.0, 1.0)
+    mirror = np.where(a > -b, -1.0, 1.0)
     log_low = special.log_ndtr(np.minimum(mirror * a, mirror * b))
     log_high = special.log_ndtr(np.maximum(mirror * a, mirror * b))
     log_probability = log_high + np.log1p(rng.random(len(a)) * np.expm1(log_low - log_high))

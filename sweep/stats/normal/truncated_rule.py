@@ -57,17 +57,31 @@ class _Piece(NamedTuple):
     border: float
 
 
-def effect_rule(mixture: NormalMixture, bounds: Bounds, precision: Callable[[Array], Array]) -> tuple[Array, Array]:
+def effect_rule(
+    mixture: NormalMixture, bounds: Bounds, precision: Callable[[Array], Array], *, is_of_pair: bool = False
+) -> tuple[Array, Array]:
     """Effects and their probabilities. `precision` gives the estimate's, at true effects."""
+    accuracy = _ENOUGH if is_of_pair else _FINE
     effects = []
     masses = []
-    for piece in _pieces(mixture, bounds, _FINE):
+    for piece in _pieces(mixture, bounds, accuracy):
         _, mean, sd = take(mixture, piece.component)
         probes = mean + sd * (piece.start + (piece.stop - piece.start) * _PROBES)
-        z, mass = _nodes(piece, sd**2 * np.max(precision(probes)), _FINE)
+        z, mass = _nodes(piece, sd**2 * np.max(precision(probes)), accuracy)
         effects.append(mean + sd * z)
         masses.append(mass)
     return np.concatenate(effects), np.concatenate(masses)
+
+
+def whole_rule(mixture: NormalMixture, precision: Callable[[Array], Array]) -> tuple[Array, Array]:
+    """Values and their probabilities, for a mixture that is not truncated and is one of a pair."""
+    values = []
+    masses = []
+    for weight, mean, sd in zip(*mixture, strict=True):
+        z, mass = _trapezoid(sd**2 * np.max(precision(mean + sd * np.array([-1.5, 1.5]))))
+        values.append(mean + sd * z)
+        masses.append(weight * mass)
+    return np.concatenate(values), np.concatenate(masses)
 
 
 def pair_rule(

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.stats.law import ArmData
 from sweep.stats.mixtures import take, take_rows
 from sweep.stats.normal.hybrid_boundary import HybridDesigns, boundary_at
 from sweep.stats.normal.one_arm_boundary import critical_values
@@ -61,7 +62,11 @@ def critical_treated(trial: Trial, criterion: Criterion, n_control: Array, n_tre
         cutoff=cutoff,
         weight=weight,
     )
-    return boundary_at(designs, np.tile(control, (len(cutoff) // len(control), 1))).reshape(-1, *control.shape)
+    each_n = np.repeat(np.resize(n_control, len(control)), control.shape[1])
+    log_tilt = trial.borrowing.log_tilt(ArmData(control.ravel(), each_n)).reshape(control.shape)
+    for_each_weight = len(cutoff) // len(control), 1
+    critical = boundary_at(designs, np.tile(control, for_each_weight), np.tile(log_tilt, for_each_weight))
+    return critical.reshape(-1, *control.shape)
 
 
 def strictest(boundaries: Sequence[Array] | Array) -> Array:

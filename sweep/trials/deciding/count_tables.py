@@ -7,7 +7,7 @@ from sweep.stats.discrete.hybrid_posterior import null_table
 from sweep.stats.discrete.law import CountLaw
 from sweep.stats.law import ArmData
 from sweep.stats.mixtures import take, take_rows
-from sweep.stats.robust import ByPart, normalised, parts
+from sweep.stats.robust import ByPart, normalised
 from sweep.trials.layouts.base import Data
 from sweep.trials.layouts.hybrid_arms import HybridArms
 from sweep.trials.layouts.two_arm_tables import TableArms
@@ -38,7 +38,7 @@ def evidence_table(trial: Trial, control: ArmData, treated: ArmData, threshold: 
     treated_prior = take(arms.treatment, 0)
     control_update = law.update(prior.components, control)
     treated_update = law.update(treated_prior, treated)
-    posterior = parts(control_update.log_mass, prior.informative_count)
+    posterior = trial.borrowing.posterior_parts(control_update.log_mass, control)
     treated_shares = normalised(treated_update.log_mass).shares
     rule = law.border_rule(prior.components, treated_prior, (control, treated), threshold)
     is_informative = np.arange(posterior.shares.shape[1]) < prior.informative_count

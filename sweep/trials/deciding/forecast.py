@@ -4,14 +4,17 @@ With the current posterior for the truth it is the predictive probability; with 
 The trial is one design at its final size and W weights. Results are (W, M), for M results at the look.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
 from sweep.arrays import Array
 from sweep.stats.discrete.law import CountLaw
 from sweep.stats.law import ArmData, Law
-from sweep.stats.mixtures import Mixture, NormalMixture, RobustPrior, robust, take, take_rows
-from sweep.stats.robust import normalised, parts
+from sweep.stats.mixtures import Mixture, NormalMixture, robust, take, take_rows
+from sweep.stats.robust import Parts, normalised, parts
 from sweep.trials.deciding import boundaries
 from sweep.trials.deciding.count_tables import evidence_table
 from sweep.trials.deciding.criteria import Probabilities
@@ -25,6 +28,24 @@ FINE_NODES = 161
 _REACH = 5.5
 _RESULTS_AT_ONCE = 5000
 NO_CONTROLS = ArmData(np.zeros(1), 0.0)
+
+
+class _Prior(NamedTuple):
+    """One arm's, at W weights."""
+
+    components: Mixture
+    weights: Array
+    posterior_parts: Callable[[Array, ArmData], Parts]
+
+
+def _borrowed_prior(trial: Trial) -> _Prior:
+    borrowing = trial.borrowing
+    return _Prior(take(borrowing.prior.components, 0), borrowing.weight.ravel(), borrowing.posterior_parts)
+
+
+def _treated_prior(arms: HybridArms) -> _Prior:
+    twice = take_rows(robust(arms.treatment, arms.treatment), 0)
+    return _Prior(twice.components, np.ones(1), lambda log_mass, _: parts(log_mass, twice.informative_count))
 
 
 def chance_of_success(
@@ -53,17 +74,16 @@ def chance_of_success(
 # Normal estimates
 
 
-def _belief(law: Law, prior: RobustPrior, weights: Array, data: ArmData, truth: Array | None) -> NormalMixture:
+def _belief(law: Law, prior: _Prior, data: ArmData, truth: Array | None) -> NormalMixture:
     """The law of an arm's true value, with fields that broadcast to (W, M, K). The data's values are (M,) or (W, M)."""
     if truth is not None:
-        return NormalMixture(np.ones((len(weights), 1, 1)), truth.reshape(1, 1, 1), np.zeros((1, 1, 1)))
+        return NormalMixture(np.ones((len(prior.weights), 1, 1)), truth.reshape(1, 1, 1), np.zeros((1, 1, 1)))
     shape = (-1, data.value.shape[-1], len(prior.components.weight))
-    update = law.update(
-        prior.components, ArmData(data.value.ravel(), np.broadcast_to(data.n, data.value.shape).ravel())
-    )
-    posterior = parts(update.log_mass, prior.informative_count)
-    log_odds = special.logit(weights)[:, None, None] + posterior.log_factor.reshape(*shape[:2], 1)
-    is_informative = np.arange(shape[-1]) < prior.informative_count
+    flat = ArmData(data.value.ravel(), np.broadcast_to(data.n, data.value.shape).ravel())
+    update = law.update(prior.components, flat)
+    posterior = prior.posterior_parts(update.log_mass, flat)
+    log_odds = special.logit(prior.weights)[:, None, None] + posterior.log_factor.reshape(*shape[:2], 1)
+    is_informative = np.arange(shape[-1]) < posterior.informative_count
     share = posterior.shares.reshape(shape) * special.expit(np.where(is_informative, log_odds, -log_odds))
     return NormalMixture(share, update.components.mean.reshape(shape), update.components.sd.reshape(shape))
 
@@ -90,8 +110,7 @@ class EstimateForecast:
         """For estimates (M,) or (W, M)."""
         trial = self.trial
         data = ArmData(estimate, self.n)
-        prior = take_rows(trial.borrowing.prior, 0)
-        belief = _belief(trial.arms.law, prior, trial.borrowing.weight.ravel(), data, truth and truth.effect)
+        belief = _belief(trial.arms.law, _borrowed_prior(trial), data, truth and truth.effect)
         final = _final_estimate(belief, data, self.final_n)
         return (final.weight * special.ndtr((self.critical[..., None] - final.mean) / final.sd)).sum(axis=-1)
 
@@ -107,8 +126,7 @@ class HybridForecast:
         self.n_treated = n_treated
         self.true_treated = truth and trial.arms.treated(truth)
         final_control_n, self.final_treated_n = final_n
-        prior = take_rows(trial.borrowing.prior, 0)
-        belief = _belief(self.arms.law, prior, trial.borrowing.weight.ravel(), control, truth and truth.control)
+        belief = _belief(self.arms.law, _borrowed_prior(trial), control, truth and truth.control)
         final = _final_estimate(belief, control, final_control_n)
         z = np.linspace(-_REACH, _REACH, nodes)
         results = len(control.value)
@@ -125,16 +143,12 @@ class HybridForecast:
     def at(self, treated_estimate: Array) -> Array:
         """For treated estimates (M,) or (W, M)."""
         data = ArmData(treated_estimate, self.n_treated)
-        belief = _belief(self.arms.law, _treated_prior(self.arms), np.ones(1), data, self.true_treated)
+        belief = _belief(self.arms.law, _treated_prior(self.arms), data, self.true_treated)
         # The prior's second part is a copy at weight 0.
         belief = take(belief, np.s_[..., : self.arms.treatment.weight.shape[-1]])
         final = take(_final_estimate(belief, data, self.final_treated_n), np.s_[..., None, :])
         succeeds = (final.weight * special.ndtr((self.critical[..., None] - final.mean) / final.sd)).sum(axis=-1)
         return (self.mass * succeeds).sum(axis=-1)
-
-
-def _treated_prior(arms: HybridArms) -> RobustPrior:
-    return take_rows(robust(arms.treatment, arms.treatment), 0)
 
 
 # Counts
@@ -153,18 +167,16 @@ def count_table(trial: Trial, arms: Data, final_n: tuple[Array, ...], truth: Tru
     law = trial.arms.law
     assert isinstance(law, CountLaw)
     weights = trial.borrowing.weight.ravel()
-    prior = take_rows(trial.borrowing.prior, 0)
+    prior = _borrowed_prior(trial)
     if isinstance(trial.arms, HybridArms):
         (control, treated), (control_n, treated_n) = arms, final_n
-        final_control, to_control = _onward(law, prior, weights, control, control_n.item(), truth and truth.control)
+        final_control, to_control = _onward(law, prior, control, control_n.item(), truth and truth.control)
         true_treated = truth and trial.arms.treated(truth)
-        final_treated, to_treated = _onward(
-            law, _treated_prior(trial.arms), np.ones(1), treated, treated_n.item(), true_treated
-        )
+        final_treated, to_treated = _onward(law, _treated_prior(trial.arms), treated, treated_n.item(), true_treated)
     else:
         ((treated,), (treated_n,)) = arms, final_n
         final_control, to_control = NO_CONTROLS, np.ones((1, 1, 1))
-        final_treated, to_treated = _onward(law, prior, weights, treated, treated_n.item(), truth and truth.effect)
+        final_treated, to_treated = _onward(law, prior, treated, treated_n.item(), truth and truth.effect)
     probabilities = Probabilities(
         lambda threshold: evidence_table(trial, final_control, final_treated, threshold), weights
     )
@@ -172,17 +184,15 @@ def count_table(trial: Trial, arms: Data, final_n: tuple[Array, ...], truth: Tru
     return to_control @ succeeds @ to_treated.swapaxes(1, 2)
 
 
-def _onward(
-    law: CountLaw, prior: RobustPrior, weights: Array, arm: ArmData, final_n: float, truth: Array | None
-) -> tuple[ArmData, Array]:
+def _onward(law: CountLaw, prior: _Prior, arm: ArmData, final_n: float, truth: Array | None) -> tuple[ArmData, Array]:
     """An arm's final counts, and their chances (W or 1, counts now, final counts)."""
     remaining = max(final_n - arm.n, 0.0)
     update = law.update(prior.components, arm)
     extremes = [law.reach(take(update.components, end)) for end in (0, -1)]
     more = law.counts(remaining, np.concatenate(extremes) if truth is None else truth)
     if truth is None:
-        posterior = parts(update.log_mass, prior.informative_count)
-        shares = np.stack([posterior.whole_shares(weight) for weight in weights])
+        posterior = prior.posterior_parts(update.log_mass, arm)
+        shares = np.stack([posterior.whole_shares(weight) for weight in prior.weights])
         chance = np.einsum("wmk,mik->wmi", shares, _predictive(law, update.components, ArmData(more, remaining)))
     else:
         chance = np.broadcast_to(law.chances(remaining, more, truth.ravel()).ravel(), (1, len(arm.value), len(more)))

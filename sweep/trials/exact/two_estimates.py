@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from sweep.arrays import Array
+from sweep.grid import SAM
 from sweep.stats.estimates import ExpectedHull, Moments
 from sweep.stats.mixtures import RobustPrior, take, take_rows
 from sweep.stats.normal import hybrid_rates
@@ -12,6 +13,7 @@ from sweep.stats.normal.hybrid_boundary import HybridDesigns
 from sweep.stats.normal.intervals import difference
 from sweep.stats.normal.moments import moments
 from sweep.stats.normal.truncated_rule import pair_rule
+from sweep.trials.exact import self_adapting
 from sweep.trials.exact.base import Cost, curve_length
 from sweep.trials.exact.per_truth import PerTruth
 from sweep.trials.exact.two_arms import TwoArms
@@ -87,6 +89,8 @@ class TwoEstimates(TwoArms):
 
     def sharpest_sd(self) -> float:
         """Borrowing switches off over about a quarter of a component's sd, and a variance moves with half a log."""
+        if self.trial.borrowing.name == SAM:  # it switches as sharply as the data allow
+            return 1e-9
         narrowest = min(self.prior.components.sd.min(), self.arms.treatment.sd.min())
         return min(narrowest / 4, 0.5 / self.arms.units.unit.item())
 
@@ -103,6 +107,8 @@ class TwoEstimates(TwoArms):
         return Moments(*map(rows.gathered, result))
 
     def expected_hulls(self, truth: Truth) -> ExpectedHull:
+        if self.trial.borrowing.name == SAM:
+            return self_adapting.expected_hulls(self.trial, truth)
         if not self.arms.variance_follows_truth:
             return difference.expected_hulls(self._fixed_designs(), truth.control, truth.effect)
         rows = PerTruth(truth.effect.shape)

@@ -21,7 +21,6 @@ from sweep.trials import checks
 from sweep.trials.exact.base import Cost, Solver, curve_length, stacked
 from sweep.trials.layouts.base import Data, Layout
 from sweep.trials.layouts.two_arm_tables import TableArms
-from sweep.trials.outcomes.base import Arm
 from sweep.trials.posterior import Evidence, OnePosterior
 from sweep.trials.sampling import EffectPrior, Truth
 from sweep.trials.settings import Axes, Results, Settings
@@ -145,15 +144,8 @@ class TableDesign:
 
     def predictive(self, prior: EffectPrior, r: int) -> Array:
         """Of each treated count, under row r of a sampling prior."""
-        effect, mass = effect_rule(take(prior.mixture, r), prior.bounds(r), self._treated_precision)
+        effect, mass = effect_rule(take(prior.mixture, r), prior.bounds(r), self.arms.effect_precision)
         return self.treated_chance(effect) @ mass
-
-    def _treated_precision(self, effect: Array) -> Array:
-        """How sharply the treated count depends on the effect. Within one responder of an end it grows no sharper."""
-        _, treated = self.arms.rates(self.arms.without_drift(effect))
-        one = 1 / (self.n_treated + 1)
-        variance = self.arms.variance(np.clip(treated, one, 1 - one), Arm.TREATED)
-        return self.n_treated * self.arms.units.unit**2 / variance
 
     def rates(self, control_chance: Array, data: Data, treated_chance: Array) -> Array:
         """(W, P), from the tables and the chances (n_treated + 1, P) of the treated counts."""

@@ -87,6 +87,10 @@ class Layout(ABC):
         """The law of a prior's components, and what it is about."""
         return self.outcome.component_law, self.outcome.prior_subject
 
+    def effect_form(self) -> tuple[str, str]:
+        """Likewise, for a design prior's effect."""
+        return self.prior_form("informative")
+
     @property
     def observation(self) -> str:
         """The result on which the boundary is stated."""
@@ -191,6 +195,15 @@ class Arms(ABC):
     @abstractmethod
     def exposures(self, truth: Truth) -> tuple[Array, ...]:
         """The law's n for each of the data, at true values (R, ...). They broadcast with those."""
+
+    def possible_effects(self) -> tuple[Array, Array]:
+        """The least and the greatest (R,), in standard units."""
+        return np.full(self.count, self.law.lowest), np.full(self.count, self.law.highest)
+
+    def effect_precision(self, effect: Array) -> Array:
+        """How sharply one design's data depend on the true effect, with no drift."""
+        *_, n = self.exposures(self.without_drift(effect))
+        return self.law.precision(n, effect)
 
     def draw(self, truth: Truth, rng: np.random.Generator) -> Data:
         """The first row's data at M truths."""

@@ -15,7 +15,7 @@ from sweep.trials.layouts.base import Arms
 from sweep.trials.layouts.hybrid_arms import HybridArms, drifted
 from sweep.trials.layouts.randomised import Randomised
 from sweep.trials.outcomes.counted import CountedOutcome
-from sweep.trials.settings import ALTERNATIVE, NULL, SIDES, Axes, Settings, is_rule
+from sweep.trials.settings import ALTERNATIVE, CONTROL, NULL, SIDES, Axes, Settings, is_rule
 from sweep.trials.variables import Variable
 
 NO_ROOM = (
@@ -27,7 +27,7 @@ NO_ROOM = (
 
 class Hybrid(Randomised):
     design = "hybrid"
-    prior_keys = ("informative", "vague", "treatment", "null", "alternative")
+    prior_keys = ("informative", "vague", "treatment", "null", "alternative", "control")
 
     @cached_property
     def parameters(self) -> tuple[Parameter, ...]:
@@ -42,6 +42,9 @@ class Hybrid(Randomised):
             *outcome.two_arm_entries,
             self.threshold_entry,
             grid.CUTOFF,
+            grid.PRIOR_SET,
+            replace(grid.BORROWING, words={**grid.BORROWING.words, grid.SAM: grid.SAM}),
+            grid.CONFLICT_MARGIN,
             *rule_entries.entries(self.threshold_entry, has_drift=True),
             self.effect_entry(grid.TARGET_EFFECT),
             *self.size_entries(fewest_controls=0),
@@ -87,12 +90,15 @@ class Hybrid(Randomised):
 
     @property
     def on_drift(self) -> str:
-        return f"Drift is the {self._drift_entry.long_name}. The sampling priors assume none."
+        return f"Drift is the {self._drift_entry.long_name}. The default sampling priors assume none."
 
     def prior_form(self, key: str) -> tuple[str, str]:
         if key in SIDES and not self.outcome.is_discrete:
             return self.outcome.component_law, self.scale.name
         return super().prior_form(key)
+
+    def effect_form(self) -> tuple[str, str]:
+        return self.form_of_comparison
 
     def arms(self, settings: Settings, rows: Axes) -> Arms:
         return HybridArms(self, settings, rows)
@@ -106,7 +112,9 @@ class Hybrid(Randomised):
         ends = checks.corners(axes)
         if is_rule(axes["weight"]):
             self._check_rule(settings, axes, ends)
-        self.outcome.check(settings, axes, ("external_mean", "control_mean", "informative", "vague", "treatment"))
+        self.outcome.check(
+            settings, axes, ("external_mean", "control_mean", "informative", "vague", "treatment", "control")
+        )
         self._check_curves(settings, ends)
         if not settings.is_finished:
             self._check_sampling(settings, ends)
@@ -139,6 +147,9 @@ class Hybrid(Randomised):
         else:
             self.require_treated_possible("grid.target_effect", centre, ends["target_effect"], strictly=True)
             checks.warn_if_reversed(settings, "target_effect", ends["target_effect"], ends["threshold"])
+        if isinstance(control := settings.priors.get(CONTROL), dict):
+            centre = np.array(control["point"])
+            self.outcome.require_possible("priors.control.point", centre, "Give the true control value.", strictly=True)
         for key, point in settings.points.items():
             self.require_treated_possible(f"priors.{key}.point", centre, point)
         if settings.null_centre != "no-difference" and NULL not in settings.priors:

@@ -117,6 +117,25 @@ class HybridArms(Arms):
         treated = self.outcome.exposure(self.rows, self.units, patients["n_treated"], self.treated(truth), Arm.TREATED)
         return control if self.outcome.is_discrete else np.maximum(control, NO_PATIENTS), treated
 
+    def possible_effects(self) -> tuple[Array, Array]:
+        law = self.law
+        span = np.full(self.count, np.inf if self.layout.scale.is_ratio else law.highest - law.lowest)
+        return -span, span
+
+    def effect_precision(self, effect: Array) -> Array:
+        truth = self.without_drift(effect)
+        _, n = self.exposures(truth)
+        treated = self.treated(truth)
+        if not isinstance(self.law, CountLaw):
+            return n
+        rate = np.clip(self.law.flip(treated), 1e-9, self.outcome.highest - 1e-9)
+        return self.law.precision(n, treated) / self.law.link.slope(rate) ** 2
+
+    def control_precision(self, control: Array, effect: float) -> Array:
+        """How sharply one design's data depend on the true control value, which at a fixed effect moves both arms."""
+        n_control, n_treated = self.exposures(Truth(control, np.full(len(control), effect)))
+        return self.law.precision(n_control + n_treated, control)
+
     def draw(self, truth: Truth, rng: np.random.Generator) -> Data:
         n_control, n_treated = self.exposures(truth)
         control = self.law.draw(self.law.within_bounds(truth.control), n_control, rng)

@@ -44,10 +44,17 @@ class Randomised(Layout):
         comparison = self.scale.name.replace("-", " ") if self.scale.is_ratio else "treated minus control"
         return self.effect_entry(replace(grid.THETA, long_name=f"true effect ({comparison})"))
 
+    @property
+    def form_of_comparison(self) -> tuple[str, str]:
+        """As `prior_form`, for a prior about the effect."""
+        is_of_rates = self.outcome.is_discrete and not self.scale.is_ratio
+        return "normal", "risk-difference" if is_of_rates else self.scale.name
+
     def described(
         self, *, borrows_for: str, has_drift: bool, has_critical_value: bool, approximation: str
     ) -> Description:
         outcome = self.outcome
+        effect_noun = self.scale.name.replace("-", " ") if self.scale.is_ratio else f"difference in {outcome.noun}s"
         return Description(
             design=self.design,
             endpoint=outcome.name,
@@ -63,6 +70,8 @@ class Randomised(Layout):
             noun=outcome.noun,
             symbol="δ",
             effect=self.scale.comparison.format(noun=outcome.noun),
+            effect_noun=effect_noun,
+            prior_result=f"{outcome.observation} among the controls" if has_drift else f"observed {effect_noun}",
             is_logged=self.scale.is_ratio,
             borrows_for=borrows_for,
             has_drift=has_drift,

@@ -40,6 +40,8 @@ class TwoArm(Randomised):
             *self.outcome_entries(),
             self.threshold_entry,
             grid.CUTOFF,
+            grid.PRIOR_SET,
+            grid.BORROWING,
             *rule_entries.entries(self.threshold_entry, has_drift=False),
             *self.size_entries(fewest_controls=1),
             grid.WEIGHT,
@@ -93,8 +95,7 @@ class TwoArm(Randomised):
         return super().assumption(values) + control
 
     def prior_form(self, key: str) -> tuple[str, str]:
-        is_of_rates = self.outcome.is_discrete and not self.scale.is_ratio
-        return "normal", "risk-difference" if is_of_rates else self.scale.name
+        return self.form_of_comparison
 
     def check(self, settings: Settings, axes: Axes) -> None:
         self.check_sizes(axes)
@@ -158,15 +159,17 @@ class EffectArms(Arms):
 
     def truncated_prior(self, key: str, lower: Array, upper: Array) -> SamplingPrior:
         """It is also kept to effects that give a possible treated value."""
+        lowest, highest = self.possible_effects()
+        return super().truncated_prior(key, np.maximum(lower, lowest), np.minimum(upper, highest))
+
+    def possible_effects(self) -> tuple[Array, Array]:
         if not self.outcome.is_discrete:
-            return super().truncated_prior(key, lower, upper)
+            return super().possible_effects()
         link = self.layout.scale.link
         extremes = np.array([self.outcome.lowest, self.outcome.highest])
         assert isinstance(self.units, LinearUnits)
         possible = self.units.scaled(link.of(extremes) - link.of(self.control)[:, None])
-        return super().truncated_prior(
-            key, np.maximum(lower, possible.min(axis=1)), np.minimum(upper, possible.max(axis=1))
-        )
+        return possible.min(axis=1), possible.max(axis=1)
 
     def arm_values(self, truth: Truth) -> tuple[Array, ...]:
         control = np.broadcast_to(by_row(self.control, truth.effect), truth.effect.shape)

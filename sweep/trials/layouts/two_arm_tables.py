@@ -61,6 +61,13 @@ class TableArms(EffectArms):
         control, treated = self.arm_values(truth)
         return control, np.clip(treated, 0.0, 1.0)
 
+    def effect_precision(self, effect: Array) -> Array:
+        """That of the treated count. Within one responder of an end it grows no further."""
+        _, n_treated = self.patients()
+        _, treated = self.rates(self.without_drift(effect))
+        one = 1 / (n_treated + 1)
+        return n_treated * self.units.unit**2 / self.variance(np.clip(treated, one, 1 - one), Arm.TREATED)
+
     def draw(self, truth: Truth, rng: np.random.Generator) -> Data:
         arms = zip(self.patients(), self.rates(truth), strict=True)
         return self.from_table(*(rng.binomial(int(patients.item()), rate) for patients, rate in arms))

@@ -18,16 +18,17 @@ _REACH = 6  # of the integral over ȳ_T, in its standard errors
 _PANEL = 3  # likewise
 
 
-def hulls(designs: HybridDesigns, y_control: Array, y_treated: Array) -> Hull:
-    """The ends (M,) after M trials of one design, so that R = W = 1."""
+def hulls(designs: HybridDesigns, y_control: Array, y_treated: Array, log_tilt: Array) -> Hull:
+    """The ends (M,) after M trials of one design, so that R = W = 1. Each trial's tilt adds to the log prior odds."""
     analyses = analyses_of(designs)
     w = designs.weight.item()
-    if analyses.treated.shape[1] == 1:
+    if analyses.treated.shape[1] == 1 and not log_tilt.any():
         unshifted = _effect_posterior(analyses.control, analyses.treated, np.zeros(1))
         hull = hulls_at(unshifted, w, tilted=False, y=y_control[None])
         shift = analyses.treated["slope"].item() * y_treated
         return Hull(hull.lower.ravel() + shift, hull.upper.ravel() + shift)
     posteriors = _effect_posterior(analyses.control, analyses.treated, y_treated)
+    posteriors["log_mass"] += np.where(posteriors["informative"], log_tilt[:, None], 0.0)
     hull = hulls_at(posteriors, w, tilted=False, y=y_control[:, None])
     return Hull(hull.lower.ravel(), hull.upper.ravel())
 

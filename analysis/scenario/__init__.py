@@ -1,0 +1,1 @@
+"""Questions about one scenario, which need no sweep and no store."""
