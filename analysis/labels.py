@@ -99,11 +99,20 @@ def in_plain_words(caution: str) -> str:
     return caution
 
 
+def to_scale(value: float, scale: float, digits: int = 3) -> str:
+    """With the decimals that give `scale` so many digits.
+
+    >>> to_scale(-0.0015, 0.48), to_scale(-33.402, 30)
+    ('-0.002', '-33.4')
+    """
+    decimals = min(max(digits - 1 - math.floor(math.log10(scale)), 0), 12) if scale else 0
+    return MISSING if math.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
+
+
 def column(values: Sequence[float], digits: int = 3) -> list[str]:
     """With the decimals that the largest needs, so that the numbers line up."""
     largest = max((abs(value) for value in values if not math.isnan(value)), default=0.0)
-    decimals = min(max(digits - 1 - math.floor(math.log10(largest)), 0), 12) if largest else 0
-    return [MISSING if math.isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}" for value in values]
+    return [to_scale(value, largest, digits) for value in values]
 
 
 def legible(row: Mapping[str, Any], sd: float | None) -> dict[str, Any]:

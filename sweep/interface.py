@@ -11,9 +11,10 @@ from sweep.trials import finished, illustrations, influence, patients
 from sweep.trials.description import Description
 from sweep.trials.designs import Designs
 from sweep.trials.drift import ControlRange
-from sweep.trials.interim import Progress, analyse_look, data_of
+from sweep.trials.interim import Progress, analyse_look, stage_of
 from sweep.trials.kinds import every_layout
 from sweep.trials.layouts.hybrid import NO_ROOM
+from sweep.trials.observations import observed_data
 from sweep.trials.outcomes.log_rate import FEW_EVENTS
 from sweep.trials.rule_statement import RuleStatement, StatedAnalysis, cutoff_in_words, final_rule, rule_statement
 from sweep.trials.settings import SIDES, Axes, Results, product
@@ -40,7 +41,6 @@ __all__ = [
     "analyse_look",
     "component_fields",
     "cutoff_in_words",
-    "data_of",
     "every_layout",
     "final_rule",
     "finished",
@@ -48,12 +48,14 @@ __all__ = [
     "illustrations",
     "influence",
     "layout_in",
+    "observed_data",
     "patients",
     "product",
     "read_source",
     "resolve",
     "resolve_scenario",
     "rule_statement",
+    "stage_of",
     "statement",
     "stored_document",
 ]

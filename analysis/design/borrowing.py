@@ -21,7 +21,7 @@ def borrowing(ds: xr.Dataset, **at: Any) -> xr.Dataset:
 
     >>> import sweep
     >>> round(float(borrowing(sweep.evaluate("lupus"), method="modified").most_borrowed))
-    18
+    17
     """
     view = View.of(ds)
     asked, coordinates = split_targets(at)

@@ -6,7 +6,7 @@ from typing import Any
 from analysis.charts import priors
 from analysis.charts.forest import forest
 from analysis.labels import short
-from analysis.report.document import Block, Document, Paragraph, Picture, Table, sentences
+from analysis.report.document import Block, Document, Paragraph, Picture, Table, note, sentences
 from sweep.evidence.result import MapPrior
 from sweep.interface import Designs, Statement
 
@@ -17,7 +17,15 @@ def forest_document(prior: MapPrior) -> Document:
 
 def evidence_and_priors(designs: Designs, said: Statement, evidence: Mapping[str, Any]) -> Iterator[Block]:
     source = f"The informative part comes from {said.evidence}." if said.evidence else evidence.get("source")
-    yield Paragraph(sentences(said.borrowing + said.prior_scale, source or "The spec gives the informative part."))
+    source = (source or "The spec gives the informative part.").replace(
+        "The MAP prior of", "The informative part is the MAP prior of"
+    )
+    source, has_columns, columns = source.partition(" Columns")
+    yield Paragraph(
+        sentences(said.borrowing + said.prior_scale, source.replace(" Its components describe the log.", ""))
+    )
+    if has_columns and "studies in the spec" not in source:
+        yield note(f"Columns{columns}")
     if "studies" in evidence:
         yield from _studies(evidence["studies"])
     rows = [
@@ -47,6 +55,8 @@ def _studies(table: Mapping[str, Any]) -> Iterator[Block]:
     ]
     header = ["Study", *headings, table["noun"].capitalize(), "95% interval"]
     yield Table("The earlier studies, and what they predict.", header, rows, marked_rows=[len(studies)])
+    if "lower" in studies[0]["data"]:
+        yield note("Each interval is that of the normal law taken for its study, and may differ from the one in print.")
     yield Picture("The earlier studies and their meta-analytic-predictive (MAP) prior.", forest(table))
     scale = (
         " on the log scale"

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 from analysis.charts import finished as charts
-from analysis.labels import p_value, percent, short, whole
+from analysis.labels import p_value, percent, short, to_scale, whole
 from analysis.report.credit import credit
 from analysis.report.document import Block, Document, Heading, Paragraph, Picture, Table, note, sentences
 from analysis.report.evidence import evidence_and_priors
 from sweep.files import to_toml
-from sweep.grid import POWER
-from sweep.interface import Designs, Progress, Spec, data_of, final_rule, finished, influence, statement
+from sweep.grid import POWER, Role
+from sweep.interface import Designs, Progress, Spec, final_rule, finished, influence, observed_data, stage_of, statement
 from sweep.version import software_versions
 
 _TABLE_WEIGHTS = np.arange(11) / 10
@@ -34,8 +34,14 @@ class Analysed:
     def shown(self, value: float | None) -> str:
         return short(value, self.spec.axes["sd"].item() if "sd" in self.spec.axes else None)
 
+    def estimated(self, value: float) -> str:
+        """With the decimals that the interval's width calls for."""
+        if self.designs.description.is_logged:
+            return short(value)
+        return to_scale(value, self.row["hpd_upper"] - self.row["hpd_lower"])
+
     def interval(self, row: Mapping[str, Any]) -> str:
-        return f"{self.shown(row['hpd_lower'])} to {self.shown(row['hpd_upper'])}"
+        return f"{self.estimated(row['hpd_lower'])} to {self.estimated(row['hpd_upper'])}"
 
 
 def report(trial: Analysed) -> Document:
@@ -68,7 +74,7 @@ def _result(trial: Analysed) -> Iterator[Block]:
     yield Heading("Result")
     yield Paragraph(
         f"The posterior probability that {benefit} is {_probability(row['posterior_probability'])}. Its estimate is "
-        f"{trial.shown(row['posterior_mean'])}, with a 95% interval of {trial.interval(row)}.",
+        f"{trial.estimated(row['posterior_mean'])}, with a 95% interval of {trial.interval(row)}.",
         f"Decision: {decision.get(row['decision'], row['decision'])}.",
         "lead",
     )
@@ -84,25 +90,25 @@ def _result(trial: Analysed) -> Iterator[Block]:
         f"{trial.shown(row.get('assumed_effect'))}",
     }
     rows = [[heading, _probability(row[name])] for name, heading in probabilities.items() if name in row]
-    rows += [[f"Posterior {name}", trial.shown(row[f"posterior_{name}"])] for name in ("mean", "median")]
+    rows += [[f"Posterior {name}", trial.estimated(row[f"posterior_{name}"])] for name in ("mean", "median")]
     rows.append(["95% highest-density interval", trial.interval(row)])
     yield Table(f"The posterior of the {description.effect_noun}.", ["", "Value"], rows)
     yield from (note(text) for text in trial.notes)
+    is_outside = not row["hpd_lower"] <= designs.rows["threshold"].item() <= row["hpd_upper"]
+    if is_outside != (not 0.025 < row["posterior_probability"] < 0.975):
+        yield note("The decision rests on the probability, not on the interval, whose two tails need not be equal.")
     yield _posterior(trial)
 
 
 def _data(trial: Analysed) -> Iterator[list[str]]:
     summary = trial.designs.trial.outcome.summary
-    if trial.progress is not None and trial.progress.sizes:
-        yield from (
-            [f"Observed so far: {name.removeprefix('n_observed').strip('_') or 'in all'}", str(n)]
-            for name, n in trial.progress.sizes.items()
-        )
-    elif trial.progress is not None:
+    if trial.progress is not None and trial.progress.look is not None:
         yield ["Look", str(trial.progress.look)]
-    elif "estimate" not in trial.observed:
+    if trial.progress is not None or "estimate" not in trial.observed:
         labels = trial.designs.description.size_labels
-        yield from ([labels[name], whole(size.item())] for name, size in trial.designs.sizes.arms.items())
+        sizes = stage_of(trial.designs, trial.observed, trial.progress).arms.sizes.arms
+        so_far = "" if trial.progress is None else " so far"
+        yield from ([labels[name] + so_far, whole(size.item())] for name, size in sizes.items())
     for name, value in trial.observed.items():
         kind, _, arm = name.partition("_")
         words = {"observed": summary, "time": "time at risk", "se": "standard error", "interval": "95% interval"}
@@ -113,7 +119,7 @@ def _data(trial: Analysed) -> Iterator[list[str]]:
 def _posterior(trial: Analysed) -> Picture:
     own = trial.designs.trial
     plain = own.at_weight(0.0)
-    data = data_of(trial.designs, trial.observed, trial.progress)
+    data = observed_data(stage_of(trial.designs, trial.observed, trial.progress), trial.observed)
     without = finished.posterior_summary(plain, data, own.rule.final, "")
     ends = np.array([row[name] for row in (trial.row, without) for name in ("hpd_lower", "hpd_upper")])
     is_logged = trial.designs.description.is_logged
@@ -143,7 +149,7 @@ def _tipping(trial: Analysed) -> Iterator[Block]:
     rows = [
         [
             f"{own['weight']:g}",
-            trial.shown(own["posterior_mean"]),
+            trial.estimated(own["posterior_mean"]),
             trial.interval(own),
             _probability(own["posterior_probability"]),
             whole(own["ess_borrowed"]),
@@ -189,7 +195,7 @@ def _reproduction(trial: Analysed) -> Iterator[Block]:
     if trial.progress is not None:
         given |= {**trial.progress.sizes, "look": trial.progress.look, "assumed_effect": trial.row["assumed_effect"]}
     flags = [
-        f"--{name.replace('_', '-')} {' '.join(map(str, np.ravel(value)))}"
+        f"--{name.replace('_', '-')} {' '.join(f'{number:.15g}' for number in np.ravel(value))}"
         for name, value in given.items()
         if value is not None
     ]
@@ -198,5 +204,9 @@ def _reproduction(trial: Analysed) -> Iterator[Block]:
         "The posterior is computed by quadrature, with no sampling. Save the spec below as spec.toml, and run:"
     )
     yield Paragraph(f"trialsweep analyze --spec spec.toml {' '.join(flags)} -o analysis.html", kind="code")
-    yield Paragraph(to_toml(trial.spec.document).strip(), kind="code")
+    document = dict(trial.spec.document)
+    if "estimate" in given and trial.progress is None and not trial.spec.settings.is_calibrated:
+        sizes = trial.spec.names(Role.SIZE)  # an estimate brings its own precision
+        document["grid"] = {name: value for name, value in document["grid"].items() if name not in sizes}
+    yield Paragraph(to_toml(document).strip(), kind="code")
     yield from credit({"Analysis": software_versions()})

@@ -96,6 +96,7 @@ def _add_styles(styles: Any) -> None:
     new("Note", 9, 6).paragraph_format.space_before = Pt(4)
     new("Code", 8, 6).font.name = "Courier New"
     new("Figure", 10, 0).paragraph_format.keep_with_next = True
+    styles["Figure"].paragraph_format.space_before = Pt(12)
     new("Table Text", 8.5, 1).paragraph_format.space_before = Pt(1)
     new("Table Number", 8.5, 1, "Table Text").paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
 

@@ -48,7 +48,7 @@ def power(spec: Any = None, *, sampling: str = "average", n_total: int | None = 
 
     >>> best = power("lupus", method="modified", n_total=12)
     >>> best.weight, round(best.power, 3), best.status
-    (0.44, 0.689, 'none')
+    (0.38, 0.706, 'none')
     """
     asked, entries = split_targets(keywords)
     scenario = scenario_of(spec, entries)

@@ -4,6 +4,7 @@ import functools
 import re
 import tempfile
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 from typing import Any
@@ -98,8 +99,7 @@ def _sweep(request: Request) -> _Sweep:
         with quietly() as cautions:
             prior = _prior_of_table(request, kind, heterogeneity, grid.get("sd"))
         spec["priors"] = {"informative": prior}
-        options = {} if heterogeneity is None else {"heterogeneity": heterogeneity}
-        kept = {"priors": {"informative": options | {"studies": prior.records}}}
+        kept = {"priors": {"informative": _as_written(prior, kind, heterogeneity, grid.get("sd"))}}
     with quietly():
         grid[size] = _sizes(spec, size, given_size, most)
         view = View.of(sweep.evaluate(spec).compute())
@@ -143,3 +143,15 @@ def _prior_of_table(
     if len(prior.studies) > MOST_STUDIES:
         raise InputError(f"The table has {len(prior.studies)} studies, and this page takes up to {MOST_STUDIES}.")
     return prior
+
+
+def _as_written(prior: MapPrior, kind: Mapping[str, Any], heterogeneity: float | None, sd: float | None) -> Any:
+    """The studies, if their numbers alone give the same prior; a table's headers may say more, such as a 90% level."""
+    studies = [{"study": study["label"], **study["data"]} for study in prior.table["studies"]]
+    written = {"studies": studies} | ({} if heterogeneity is None else {"heterogeneity": heterogeneity})
+    _, subject = layout_in(kind).prior_form("informative")
+    with quietly(), suppress(InputError):
+        again = prior_from_studies(schema.validated(MetaAnalysis, written), Path(), "", subject=subject, grid_sd=sd)
+        if again.components == prior.components:
+            return written
+    return prior.components

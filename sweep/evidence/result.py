@@ -57,11 +57,6 @@ class MapPrior:
     def ess_unit(self) -> str:
         return SUBJECTS[self.subject].ess_unit
 
-    @property
-    def records(self) -> list[dict[str, Any]]:
-        """The studies as a spec lists them."""
-        return [{"study": study["label"], **study["data"]} for study in self.table["studies"]]
-
     def _repr_html_(self) -> str:
         rows = [*self.studies, Interval("MAP prior", self.mean, self.lower, self.upper)]
         body = "".join(

@@ -52,7 +52,10 @@ def assumed_control(designs: Designs) -> float | None:
 
 def control_after(designs: Designs, drift: Array) -> Array:
     """A hybrid's true control values, at these drifts."""
-    return drifted(designs.trial.outcome, np.asarray(assumed_control(designs)), drift)
+    assumed = np.asarray(assumed_control(designs))
+    control = drifted(designs.trial.outcome, assumed, drift)
+    is_cancelled = (np.abs(control) < 1e-10 * np.abs(assumed)) & (not designs.description.drift_is_ratio)
+    return np.where(is_cancelled, 0.0, control)
 
 
 def treated_values(designs: Designs, along: Axes) -> Array:

@@ -12,7 +12,6 @@ from sweep.trials.deciding import forecast
 from sweep.trials.deciding.decisions import decision_at, expected_final_n
 from sweep.trials.designs import Designs
 from sweep.trials.finished import posterior_summary, what_was_borrowed
-from sweep.trials.layouts.base import Data
 from sweep.trials.observations import Observations, as_flag, observed_data
 from sweep.trials.rule import Analysis
 from sweep.trials.trial import Trial
@@ -61,11 +60,10 @@ def analyse_look(designs: Designs, given: Observations, progress: Progress, effe
     }
 
 
-def data_of(designs: Designs, given: Observations, progress: Progress | None) -> Data:
-    """At a look, or with no `progress` at the end."""
+def stage_of(designs: Designs, given: Observations, progress: Progress | None) -> Trial:
+    """The design at the sizes of a look, or with no `progress` at the end."""
     design = designs.trial
-    stage = design if progress is None else _stage(design, _which_look(design, progress), progress, given)
-    return observed_data(stage, given)
+    return design if progress is None else _stage(design, _which_look(design, progress), progress, given)
 
 
 def _which_look(design: Trial, progress: Progress) -> Analysis:

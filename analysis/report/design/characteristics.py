@@ -123,10 +123,7 @@ def _design_priors(profile: Profile) -> Iterator[Block]:
     laws = design.statement.design_priors
     yield Heading("Design priors")
     if not laws:
-        yield Paragraph(
-            "The spec names none, so the only averages are those over the two sampling priors. Give [design_priors] "
-            "for the assurance and the predictive value of a success under other beliefs, such as a sceptical one."
-        )
+        yield Paragraph("None was specified, so the only averages are those over the two sampling priors above.")
         return
     yield Paragraph("A design prior is a belief about the truth, with no part in the analysis. It is not truncated.")
     yield Table("The design priors.", ["Name", "Law of the truth"], [list(law) for law in laws.items()], text_columns=2)

@@ -43,13 +43,16 @@ def _borrowed(design: Design) -> Iterator[Block]:
     across = influence.across_results(design.exact)
     borrowed, share, conflict_p = across.influence
     sd = design.row.get("sd")
+    own, own_name = (
+        (design.row["n_control"], "controls") if description.has_drift else (design.sizes[description.total], counted)
+    )
     at_end = " at the final analysis" if design.view.spec.settings.looks else ""
     yield Heading("How much is borrowed, and the check for conflict", 2)
     yield Paragraph(
-        f"What is borrowed is the posterior's effective sample size (ELIR) less the trial's own {counted}. It depends "
+        f"What is borrowed is the posterior's effective sample size (ELIR) less the trial's own {own_name}. It depends "
         f"on the {description.prior_result}{at_end}. Over the results that the earlier evidence predicts, its mean is "
         f"{whole(across.mean_borrowed)} {counted} and its maximum {whole(across.most_borrowed)}, beside the trial's "
-        f"own {design.sizes[description.total]}."
+        f"own {own} {own_name}."
     )
     if len(across.agreeing):
         low, high = (short(end, sd) for end in (across.agreeing.min(), across.agreeing.max()))

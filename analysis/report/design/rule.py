@@ -77,5 +77,10 @@ def _side_by_side(caption: str, header: list[str], rows: list[list[str]]) -> Tab
     groups = min(math.ceil(len(rows) / 8), 8 // len(header))
     length = math.ceil(len(rows) / groups)
     padded = rows + [[""] * len(header)] * (groups * length - len(rows))
-    folded = [[cell for row in padded[start::length] for cell in row] for start in range(length)]
-    return Table(caption, header * groups, folded, text_columns=0)
+
+    def across(parts: list[list[str]]) -> list[str]:
+        """With an empty column between the groups."""
+        return [cell for part in parts for cell in ["", *part]][1:]
+
+    folded = [across(padded[start::length]) for start in range(length)]
+    return Table(caption, across([header] * groups), folded, text_columns=0)
