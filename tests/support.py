@@ -118,6 +118,16 @@ def computed(family=SINGLE, **changes):
         return sweep.evaluate(spec(family, **changes)).compute(scheduler="synchronous")
 
 
+def assert_agrees_with_simulation(family, **changes):
+    exact = computed(family, **changes)
+    simulated = computed(family, engine="simulation", draws=40_000, seed=1, **changes)
+    assert "critical_value" not in simulated
+    for name in exact.data_vars.keys() - {"critical_value", "prior_ess", "weight"}:
+        error = simulated[f"{name}_se"].item()
+        assert error < 0.01 * max(1, abs(exact[name].item()))
+        assert abs(simulated[name] - exact[name]) < 4 * error + 1e-4, name
+
+
 def reference(name):
     def value(text):
         with suppress(ValueError):
@@ -143,6 +153,10 @@ def components(fields, *columns):
     """A prior from the reference tables' columns, which separate components by semicolons."""
     parts = zip(*(map(float, str(column).split(";")) for column in columns), strict=True)
     return [dict(zip(("weight", *fields), part, strict=True)) for part in parts]
+
+
+def contents(path):
+    return {str(file.relative_to(path)): file.read_bytes() for file in Path(path).rglob("*") if file.is_file()}
 
 
 def text_of(path):

@@ -160,7 +160,8 @@ def _legend_rows(chart: Chart) -> int:
 
 def finish(axes: Axes, chart: Chart, legend_at: tuple[float, float] | None = None) -> None:
     """The grid, the ticks and the legend, whose top goes at a place on the canvas or else below the axis label."""
-    axes.grid(chart.grid, color="#E6E6E6", linewidth=0.6)
+    axes.grid(color="#E6E6E6", linewidth=0.6)
+    axes.grid(chart.grid)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
     for axis, is_logged, (low, high) in (

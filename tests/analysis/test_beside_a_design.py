@@ -17,6 +17,7 @@ from scipy import optimize, special
 
 import analysis
 import sweep
+from analysis.labels import in_plain_words
 from analysis.reading.view import View
 from analysis.service import answers
 from sweep.errors import quietly
@@ -206,7 +207,7 @@ def test_the_same_remarks_reach_python_the_report_and_the_service(cli):
     with pytest.warns(sweep.SweepWarning, match=re.escape(said)):
         lazy.compute()
     cli("report s.zarr -o r.html --alpha 0.1")
-    assert said in text_of(Path("r.html"))
+    assert in_plain_words(said) in text_of(Path("r.html"))
     assert answers.answer(View.of(ds), "designs", [("alpha", "0.1")])[2] == [said]
 
 
@@ -224,7 +225,7 @@ def test_a_specs_targets_are_the_default_and_change_without_recomputing(cli):
     assert row(cli, "designs s.zarr") == approx(row(cli, "size --spec spec.toml"))
     assert "[targets]" in cli("status s.zarr --spec").out
     cli("report s.zarr -o r.html")
-    assert f"if 20% drop out{int(expected.n_enrol)}" in text_of(Path("r.html"))
+    assert f"20% who drop out, {int(expected.n_enrol)} patients" in text_of(Path("r.html"))
     lifted = row(cli, "designs s.zarr --power 0.8 --max-type1 1 --dropout 0")
     sweep.run(given, "s.zarr")
     assert row(cli, "designs s.zarr") == lifted

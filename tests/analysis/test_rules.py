@@ -68,9 +68,9 @@ def test_a_calibrated_sweep_with_missing_cutoffs_is_searched_and_verified(cli):
 def test_the_report_gives_the_rule_and_its_boundaries(cli, store):
     cli("report", store("phase-two"), "-o r.html")
     text = text_of(Path("r.html"))
-    assert "Look 1 (n = 12). Stop for futility if the predictive probability of final success is at most 0.1." in text
-    assert "Stop for futility: number of responders at most1" in text
-    assert "Go: number of responders at least8" in text
+    assert "Look 1 (n = 12). Stop for futility if the predictive probability of final success is at most 10%." in text
+    assert "Stop for futility: number of responders at most 1." in text
+    assert "Go: number of responders at least 8." in text
     assert "do not bind" in text and "All agree" in text
     cells = sweep.open_store(store("phase-two")).sel(n_current=24, weight=0.3, theta=0.2)
     assert cells.stop_futility.values == approx(stats.binom.cdf(1, 12, 0.2))
@@ -94,7 +94,10 @@ def test_boundaries_without_a_prior_are_those_of_z_tests():
     look, final = stated(spec(weight=0, priors=flat, looks=[0.5], interim_cutoff=0.99, futility_cutoff=0.6)).analyses
     assert look.boundary.go + look.boundary.no_go == approx(special.ndtri([0.01, 0.6]) / 10**0.5)
     assert final.boundary.go == approx([special.ndtri(0.025) / 20**0.5])
-    assert look.rule == "Stop for success if P(θ < 0) ≥ 0.99. Stop for futility if P(θ > 0) ≥ 0.6. Otherwise go on."
+    assert look.rule == (
+        "Stop for success if the true mean is below 0 with a probability of at least 99%. "
+        "Stop for futility if the true mean is above 0 with a probability of at least 60%. Otherwise go on."
+    )
 
 
 @pytest.mark.parametrize("kind", KINDS, ids="-".join)

@@ -1,8 +1,11 @@
 """The service, the explorer and the report, from a real server on loopback and in a real browser."""
 
+import asyncio
 import json
+import multiprocessing
 import re
 import shutil
+import time
 from pathlib import Path
 from subprocess import PIPE
 
@@ -15,8 +18,10 @@ from websockets.sync.client import connect
 
 import analysis
 import sweep
+from analysis.service.worker import Worker
+from sweep.errors import quietly
 from tests.conftest import browser_path, needs
-from tests.support import PROGRAM, listening_addresses, running, spec
+from tests.support import PROGRAM, listening_addresses, running, spec, text_of
 
 pytestmark = pytest.mark.slow
 
@@ -159,7 +164,7 @@ def test_the_explorer(service, store, page, host):
     for label, value in (("External mean", "-0.6"), ("External sample size", "200"), ("Method", "modified")):
         page.get_by_label(label).select_option(value)
     expect(page.get_by_text("n = 20, weight 0.20.")).to_be_visible()
-    expect(page.get_by_text("0.040801")).to_be_visible()
+    expect(page.get_by_text("wrongly succeeds 4.1%")).to_be_visible()
     page.get_by_label("Power at least").fill("0.9")
     page.keyboard.press("Enter")
     expect(page.get_by_text(stronger)).to_be_visible()
@@ -176,13 +181,13 @@ def test_the_explorer(service, store, page, host):
 def test_the_explorer_keeps_text_as_text_and_says_what_it_cannot_show(service, page):
     page.goto(f"{service.base_url}?store=hybrid&n_external=75")
     expect(page.get_by_text("Nearest: 50 and 100")).to_be_visible()
-    page.get_by_label("Store").select_option(ODD)
+    page.get_by_label("Trial", exact=True).select_option(ODD)
     expect(page.get_by_role("heading", name="<b>x</b>")).to_be_visible()
     assert page.locator("b, i").count() == 0
-    page.get_by_label("Store").select_option("progression")
+    page.get_by_label("Trial", exact=True).select_option("progression")
     expect(page.get_by_text("102 events, weight 0.17.")).to_be_visible()
     expect(page.get_by_text("Schoenfeld's variance")).to_be_visible()
-    page.get_by_label("Store").select_option("responders")
+    page.get_by_label("Trial", exact=True).select_option("responders")
     expect(page.get_by_text("n = 31, weight 0.19.")).to_be_visible()
     page.get_by_label("Power at least").fill("0.9999")
     page.keyboard.press("Enter")
@@ -207,17 +212,64 @@ def test_the_explorer_never_shows_an_answer_to_another_question(store, page):
     page.errors[:] = [error for error in page.errors if not re.search("websocket|connect", error, re.IGNORECASE)]
 
 
-@pytest.mark.parametrize(
-    ("name", "at", "figures"), [("paper", PAPER, 10), ("paper", {}, 1), ("hybrid", {"n_external": 50}, 12)]
-)
-def test_the_report_draws_offline(store, page, tmp_path, name, at, figures):
-    analysis.write_report(sweep.open_store(store(name)), path := tmp_path / "report.html", **at)
+def test_the_explorer_takes_a_size_and_a_weight_and_speaks_plainly(service, store, page):
+    cell = sweep.open_store(store("spondylitis")).sel(n_control=12)
+    page.goto(f"{service.base_url}?store=spondylitis")
+    expect(page.get_by_text("It assumes a control response rate of 0.258")).to_be_visible()
+    page.get_by_label("Concurrent controls").select_option("12")
+    expect(page.get_by_role("row", name="Power, averaged")).to_contain_text(f"{float(cell.power):.1%}")
+    expect(page).to_have_url(re.compile("n_control=12"))
+    expect(page.get_by_role("heading", name="The decision rule")).to_be_visible()
+    assert page.get_by_text(re.compile("store|max_type1|null's border", re.IGNORECASE)).count() == 0
+    page.goto(f"{service.base_url}?store=responders&n_current=20&weight=0.5")
+    expect(page.get_by_text("n = 20, weight 0.50. This design was named")).to_be_visible()
+    expect(page.get_by_label("Weight of the earlier evidence")).to_have_value("0.5")
+
+
+def test_the_form_leads_from_a_table_to_a_report(page, tmp_path):
+    (tmp_path / "arms.csv").write_text("Study,Responders\n<i>A,23/107\nB,12/44\nC,19/51\nD,9/39\n")
+    trial = {"design": "hybrid", "endpoint": "binary", "better": "higher", "target_effect": 0.35, "allocation": 2}
+    with quietly():
+        best = analysis.size(**trial, informative=analysis.map_prior(tmp_path / "arms.csv"))
+    design = f"{best.n_control} controls, {best.n_treated} treated, weight {best.weight:g}."
+    with running([*PROGRAM, "serve", "--port", 0], stderr=PIPE) as process:
+        page.goto(re.search(r"http://\S+", process.stderr.readline())[0])
+        for label, choice in (
+            ("Design", "Randomised, borrowing controls"),
+            ("Outcome", "Response or none"),
+            ("Which is better", "Higher"),
+            ("Earlier evidence", "A table of studies"),
+        ):
+            page.get_by_label(label, exact=True).select_option(label=choice)
+        page.locator("input[type=file]").set_input_files(tmp_path / "arms.csv")
+        page.get_by_label("Planned difference in response rates").fill("0.35")
+        for allocation, expected in (("200", "above this page's limit of 10"), ("2", design)):
+            page.get_by_label("Treated patients per control").fill(allocation)
+            page.get_by_role("button", name="Find the design").click()
+            expect(page.get_by_text(expected)).to_be_visible()
+        for label, name in (("Download the spec", "spec.toml"), ("Download the report", "report.html")):
+            with page.expect_download() as download:
+                page.get_by_text(label).click()
+            download.value.save_as(tmp_path / name)
+        page.goto("about:blank")
+        process.terminate()
+        assert not re.search("Traceback|socket.send", process.communicate(timeout=30)[1])
+    assert design in text_of(tmp_path / "report.html") and "&lt;i&gt;A 23 107" in text_of(tmp_path / "report.html")
+    with quietly():
+        assert analysis.minimal_designs(sweep.evaluate(tmp_path / "spec.toml")).power.compute() == approx(best.power)
+
+
+def test_work_for_the_form_is_stopped_when_its_time_is_up():
+    worker = Worker(most_seconds=0.5)
+    with pytest.raises(sweep.SweepError, match=r"more than 0\.5 seconds"):
+        asyncio.run(worker.do(time.sleep, 600))
+    assert multiprocessing.active_children() == []
+
+
+def test_the_report_draws_offline(store, page, tmp_path):
+    analysis.write_report(sweep.open_store(store("paper")), path := tmp_path / "report.html", **PAPER)
     page.context.set_offline(True)
     page.goto(path.as_uri())
-    expect(page.locator(".bk-Figure")).to_have_count(figures)
-    page.wait_for_function("Bokeh.documents[0].is_idle")
-    frames = page.evaluate(
-        "[...Bokeh.index.all_views()].filter(view => view.frame).map(view => view.frame.bbox.height)"
-    )
-    assert len(frames) == figures and min(frames) > 100  # a misplaced legend squeezes a plot to nothing
+    heights = [figure.bounding_box()["height"] for figure in page.locator("figure > svg").all()]
+    assert len(heights) == 11 and min(heights) > 200
     assert [url for url in page.requests_made if not url.startswith("data:")] == [path.as_uri()]

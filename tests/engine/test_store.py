@@ -24,7 +24,7 @@ from sweep.engine.store import require
 from sweep.files import to_toml
 from sweep.spec.planning import plan_of
 from sweep.spec.resolve import resolve
-from tests.support import HYBRID_BINARY, PROGRAM, ROOT, spec
+from tests.support import HYBRID_BINARY, PROGRAM, ROOT, contents, spec
 
 SPEC = spec(
     n_current={"start": 5, "stop": 44},
@@ -34,10 +34,6 @@ SPEC = spec(
     chunks={"method": 1, "n_current": 12},
 )
 BLOCKS = 8
-
-
-def contents(path):
-    return {str(file.relative_to(path)): file.read_bytes() for file in Path(path).rglob("*") if file.is_file()}
 
 
 @pytest.fixture

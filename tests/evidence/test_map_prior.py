@@ -181,4 +181,4 @@ def test_the_columns_used_are_said_and_kept(cli):
     path = table(Path(), "Trial,Sample size,Mean change,Average,Std. Dev.\nA,74,1,-51,88\nB,166,2,-49,90\n")
     said = "Columns: mean from 'Average', sd from 'Std. Dev.', n from 'Sample size'."
     assert said in cli("prior", path, "--format json").err
-    assert said in resolve(spec(sd=88, priors={"informative": {"studies": path}})).prior_source
+    assert said in resolve(spec(sd=88, priors={"informative": {"studies": path}})).evidence[""]["source"]

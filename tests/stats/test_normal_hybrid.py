@@ -29,7 +29,7 @@ def independent_arms(control_variance, treated_variance, effect):
 def test_boundary():
     weights = [0.0, 0.5, 1.0]
     y_control = np.linspace(-2, 2, 19)
-    found = boundary_at(hybrid(INFORMATIVE, 12.5, 40, weights, threshold=0.1), y_control[None])
+    found = boundary_at(hybrid(INFORMATIVE, 12.5, 40, weights, threshold=0.1), y_control[None], np.zeros((1, 19)))
     expected = [
         [definitions.hybrid_boundary(at_weight(INFORMATIVE, w), 12.5, 40, y, 0.1) for y in y_control] for w in weights
     ]

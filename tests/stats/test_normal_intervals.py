@@ -47,7 +47,9 @@ def test_one_arm_expected_hulls(theta):
 def test_difference_hulls(treatment, n_control):
     y_control = np.linspace(-1.5, 1.5, 5)
     y_treated = np.linspace(0.5, -1, 5)
-    found = difference.hulls(hybrid(INFORMATIVE, n_control, 40, [0.8], treatment=treatment), y_control, y_treated)
+    found = difference.hulls(
+        hybrid(INFORMATIVE, n_control, 40, [0.8], treatment=treatment), y_control, y_treated, np.zeros(5)
+    )
     for m in range(5):
         share_c, mean_c, sd_c = definitions.posterior(at_weight(INFORMATIVE, 0.8), n_control, y_control[m])
         share_t, mean_t, sd_t = (field[:, None] for field in definitions.posterior(treatment, 40, y_treated[m]))
@@ -64,7 +66,7 @@ def test_difference_expected_hulls(n_control):
     _, (gain,), _ = definitions.posterior(FLAT, 40, 1.0)
     for (r, p), truth in np.ndenumerate(effect):
         y_control = control_mean[r, p] + quantiles(20_000) / n_control**0.5
-        hull = difference.hulls(design, y_control, np.full(20_000, control_mean[r, p] + truth))
+        hull = difference.hulls(design, y_control, np.full(20_000, control_mean[r, p] + truth), np.zeros(20_000))
         below_lower, below_upper = special.ndtr((np.array(hull) - truth) * 40**0.5 / gain)
         expected = hull.lower.mean(), hull.upper.mean(), np.mean(below_upper - below_lower)
         assert [field[r, 0, p] for field in found] == approx(expected, abs=1e-4)
@@ -73,5 +75,5 @@ def test_difference_expected_hulls(n_control):
 def test_difference_expected_hulls_with_a_treated_mixture():
     design = hybrid(INFORMATIVE, 1e-20, 40, [1.0], treatment=TWO_TREATED)
     found = difference.expected_hulls(design, np.array([[0.1]]), np.array([[-0.2]]))
-    dense = difference.hulls(design, np.zeros(20_000), -0.1 + quantiles(20_000) / 40**0.5)
+    dense = difference.hulls(design, np.zeros(20_000), -0.1 + quantiles(20_000) / 40**0.5, np.zeros(20_000))
     assert [field.item() for field in found] == approx(summary(dense, -0.2), abs=1e-4)

@@ -10,7 +10,17 @@ import sweep
 from sweep.engine import records
 from sweep.engine.folder import folder_at
 from sweep.engine.store import require
-from tests.support import EVERYTHING, HYBRID, HYBRID_BINARY, KINDS, SINGLE, SINGLE_BINARY, computed, spec
+from tests.support import (
+    EVERYTHING,
+    HYBRID,
+    HYBRID_BINARY,
+    KINDS,
+    SINGLE,
+    SINGLE_BINARY,
+    assert_agrees_with_simulation,
+    computed,
+    spec,
+)
 
 TWO_NORMALS = [{"weight": 0.6, "mean": -0.5, "sd": 0.1}, {"weight": 0.4, "mean": 0.1, "sd": 0.4}]
 TWO_GAMMAS = [{"weight": 0.7, "shape": 30, "rate": 25}, {"weight": 0.3, "shape": 2, "rate": 1.5}]
@@ -69,13 +79,7 @@ TWO_BETAS = [{"weight": 0.6, "a": 20, "b": 30}, {"weight": 0.4, "a": 0.7, "b": 3
     ],
 )
 def test_simulation_agrees_with_the_exact_engine(family, changes):
-    exact = computed(family, outputs=EVERYTHING, **changes)
-    simulated = computed(family, outputs=EVERYTHING, engine="simulation", draws=40_000, seed=1, **changes)
-    assert "critical_value" not in simulated
-    for name in exact.data_vars.keys() - {"critical_value", "prior_ess", "weight"}:
-        error = simulated[f"{name}_se"].item()
-        assert error < 0.01
-        assert abs(simulated[name] - exact[name]) < 4 * error + 1e-4, name
+    assert_agrees_with_simulation(family, outputs=EVERYTHING, **changes)
 
 
 @pytest.mark.parametrize(
