@@ -18,7 +18,7 @@ from sweep.spec.schema import Document
 
 ROOT = Path(__file__).parent.parent
 REFERENCE = ROOT / "tests" / "reference"
-PROGRAM = [sys.executable, "-m", "analysis"]
+PROGRAM = [sys.executable, "-m", "trialsweep"]
 REMARKS = ".*(With no borrowing|target effect|still rising|An arm expects|prior alone|but alpha is|.ess. (rule|lets))"
 EVERYTHING = ["operating", "estimation", "intervals"]
 

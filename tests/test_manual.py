@@ -1,6 +1,6 @@
 """The README, the docs and the notebooks are run, so that they stay true.
 
-In a page, `sh` and `python` blocks run in order, in one folder. A `text` block must be in what the block before it
+In a page, `sh`, `r` and `python` blocks run in order, in one folder. A `text` block must be in what the block before it
 printed. A comment `<!-- file: NAME -->` saves the next block, and `<!-- not run: WHY -->` passes over it.
 """
 
@@ -18,8 +18,7 @@ import nbformat
 import pytest
 import typer
 
-import analysis
-import sweep
+import trialsweep
 from analysis.cli import app
 from analysis.labels import DESIGN_LABELS
 from sweep.interface import resolve
@@ -34,7 +33,9 @@ BLOCK = re.compile(r"(?:<!-- (file|not run): (.*?) -->\n)?```(\w+)\n(.*?)```", r
 
 
 def runs(page):
-    return any(language in ("sh", "python") and not mark for mark, _, language, _ in BLOCK.findall(page.read_text()))
+    return any(
+        language in ("sh", "r", "python") and not mark for mark, _, language, _ in BLOCK.findall(page.read_text())
+    )
 
 
 @pytest.mark.slow
@@ -54,6 +55,12 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
             with running(["bash", "-ec", script], stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
                 printed = process.communicate(timeout=300)[0]
             assert process.returncode == 0, script + printed
+        elif language == "r":
+            needs("R", shutil.which("Rscript"))
+            Path("page.R").write_text(text)
+            result = subprocess.run(["Rscript", "page.R"], capture_output=True, text=True, timeout=300)
+            assert result.returncode == 0, result.stderr
+            printed = result.stdout
         elif language == "python":
             with contextlib.redirect_stdout(io.StringIO()) as output:
                 exec(text, names)
@@ -91,7 +98,7 @@ def test_every_public_name_is_documented():
         "evidence.md": [*MetaAnalysis.model_fields, *(flag for flag in flags("prior") if flag != "--format")],
         "store.md": [variable.name for layout in every_layout() for variable in layout.variables]
         + [variable.name for variable in resolve("phase-two").variables],
-        "api.md": [*sweep.__all__, *analysis.__all__, *analysis.plots.__all__, *DESIGN_LABELS],
+        "api.md": [*trialsweep.__all__, *trialsweep.plots.__all__, *DESIGN_LABELS],
         "commands.md": [*commands, *flags(*commands.keys() - {"prior"})],
     }
     for page, names in wanted.items():
@@ -113,7 +120,9 @@ def test_a_notebook_runs(path, tmp_path):
     nbclient.NotebookClient(book, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in book.cells for output in cell.get("outputs", [])]
     notes = "".join(output.text for output in outputs if output.get("name") == "stderr").splitlines()
-    assert [line for line in notes if not re.fullmatch(r"computing: .* blocks, .* left", line)] == []
+    assert [
+        line for line in notes if not re.fullmatch(r"computing: .* blocks, .* left|.* so far\.|Compiling .*", line)
+    ] == []
     loader = "".join(output.get("data", {}).get("application/javascript", "") for output in outputs)
     assert "Bokeh" in loader and not re.search(r"https://cdn\.bokeh\.org/bokeh/release/bokeh-\d", loader)
     assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs)

@@ -31,9 +31,11 @@ def _entry_point() -> Callable[..., Any]:
     """
 
     def trialsweep(expected: str, payload: bytes) -> Any:
+        import importlib
         import pickle
 
         try:
+            importlib.import_module("trialsweep")  # which passes over a user's own sweep.py
             from sweep.version import build
         except ImportError:
             return "has no trialsweep. Install the same version on every worker."
