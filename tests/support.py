@@ -160,8 +160,8 @@ def contents(path):
 
 
 def text_of(path):
-    """What a page shows."""
-    return " ".join(re.sub(r"<(script|style).*?</\1>|<[^>]+>", "", path.read_text(), flags=re.DOTALL).split())
+    """What a page says, outside its figures."""
+    return " ".join(re.sub(r"<(script|style|svg).*?</\1>|<[^>]+>", "", path.read_text(), flags=re.DOTALL).split())
 
 
 def free_port():

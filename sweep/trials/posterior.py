@@ -99,18 +99,21 @@ class HybridPosterior:
         return (other.weight * special.ndtr(z)).sum(axis=-1)
 
     def hull(self, weight: float) -> Hull:
-        """The trials must share their arms' precisions, as they do at one truth."""
         if isinstance(self.law, CountLaw):
             return self._count_hull(self.law, weight)
         success = self.trial.rule.success
+        # Where the variance follows the truth, trials at different truths are designs of their own.
+        n_control, n_treated = np.broadcast_arrays(np.ravel(self.control.n), np.ravel(self.treated.n))
+        count = len(n_control) if np.ptp(n_control) or np.ptp(n_treated) else 1
+        rows = np.zeros(count, int)
         designs = HybridDesigns(
-            control=self.trial.borrowing.prior,
-            treatment=self.arms.treatment,
-            n_control=np.ravel(self.control.n)[:1],
-            n_treated=np.ravel(self.treated.n)[:1],
-            threshold=success.threshold,
-            cutoff=success.cutoff,
-            weight=np.array([[weight]]),
+            control=take_rows(self.trial.borrowing.prior, rows),
+            treatment=take(self.arms.treatment, rows),
+            n_control=n_control[:count],
+            n_treated=n_treated[:count],
+            threshold=success.threshold[rows],
+            cutoff=success.cutoff[rows],
+            weight=np.full((count, 1), weight),
         )
         log_tilt = self.trial.borrowing.log_tilt(self.control)
         return difference.hulls(designs, self.control.value, self.treated.value, log_tilt)

@@ -33,7 +33,7 @@ WITH_A_LOOK = spec(
     n_control=[10, 20],
     weight=[0, 0.5],
     drift=None,
-    control_mean=[0.2, 0.3, 0.4],
+    control_mean=[0.1, 0.4, 0.7],
     theta=[0, 0.2, 0.35],
     priors={"informative": {"studies": STUDIES, "components": 2}},
     design_priors={"sceptical": {"effect": {"mean": 0, "sd": 0.15}}},
@@ -84,7 +84,7 @@ def test_a_hybrids_numbers_are_the_stores(hybrid):
     ds, folder = hybrid
     tables = tables_of(folder / "r.docx")
     own, plain = ds.sel(weight=0.5), ds.sel(weight=0)
-    stored = [row for row in table(tables, "The chance of each") if row["Control response rate"] in ("0.2", "0.4")]
+    stored = [row for row in table(tables, "The chance of each") if row["Control response rate"] in ("0.1", "0.4")]
     assert len(stored) == 6
     for row in stored:
         truth = {"control_mean": float(row["Control response rate"])}
@@ -109,7 +109,7 @@ def test_the_store_keeps_the_studies_and_their_names_stay_text(hybrid):
         (ODD, "23", "107"),
         ("B", "12", "44"),
     ]
-    assert "It assumes a control response rate of 0.2" in text_of(folder / "r.html")
+    assert f"It assumes a control response rate of {studies[-1]['Response rate'][:3]}" in text_of(folder / "r.html")
     assert "<b>" not in (folder / "r.html").read_text()
     word = docx.Document(folder / "r.docx")
     assert (word.paragraphs[0].style.name, word.paragraphs[0].text) == ("Title", ODD)

@@ -19,10 +19,10 @@ _PANEL = 3  # likewise
 
 
 def hulls(designs: HybridDesigns, y_control: Array, y_treated: Array, log_tilt: Array) -> Hull:
-    """The ends (M,) after M trials of one design, so that R = W = 1. Each trial's tilt adds to the log prior odds."""
+    """The ends (M,) after M trials at one weight, of one design or of M. Each trial's tilt adds to the log prior odds."""
     analyses = analyses_of(designs)
-    w = designs.weight.item()
-    if analyses.treated.shape[1] == 1 and not log_tilt.any():
+    w = designs.weight[0].item()
+    if analyses.treated.shape == (1, 1) and not log_tilt.any():
         unshifted = _effect_posterior(analyses.control, analyses.treated, np.zeros(1))
         hull = hulls_at(unshifted, w, tilted=False, y=y_control[None])
         shift = analyses.treated["slope"].item() * y_treated
