@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from analysis.commands import analyze, outputs, prior, queries, size
-from sweep import commands
+from sweep import commands, progress
 from sweep.console import note
 from sweep.errors import InputError, SweepError, SweepWarning
 from sweep.version import __version__
@@ -20,9 +20,11 @@ _COMMANDS: dict[str, list[Any]] = {
     "Evidence": [prior.prior, analyze.analyze],
     "Share": [outputs.report, outputs.plot, outputs.export, outputs.serve],
 }
+_WITH_OWN_PROGRESS = (commands.run, size.size, queries.verify, outputs.report, outputs.serve)
 for panel, functions in _COMMANDS.items():
     for function in functions:
-        app.command(rich_help_panel=panel)(function)
+        watched = function if function in _WITH_OWN_PROGRESS else progress.working("Working")(function)
+        app.command(rich_help_panel=panel)(watched)
 
 
 def _print_version(asked: bool) -> None:

@@ -4,12 +4,14 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from threading import Event, Lock, Thread
 
 from sweep.console import note
 
 _FIRST_NOTE = 2.0
 _LOG_EVERY = 10.0
+_IS_WATCHED = ContextVar("is_watched", default=False)
 
 
 def duration(seconds: float) -> str:
@@ -21,7 +23,7 @@ def duration(seconds: float) -> str:
 
 @contextmanager
 def show(phase: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
-    """A bar on a terminal; in a log, a line every ten seconds."""
+    """A bar on a terminal; in a log, a line after two seconds and then every ten."""
     if not sys.stderr.isatty():
         yield _Log(phase, done, total)
         return
@@ -43,7 +45,14 @@ def show(phase: str, done: int, total: int) -> Iterator[Callable[[int], None]]:
 
 @contextmanager
 def working(phase: str) -> Iterator[Callable[[str], None]]:
-    """For work with no known end. After two seconds, and then every ten, it says so, with the latest detail given."""
+    """For work with no known end. After two seconds, and then every ten, it says so, with the latest detail given.
+
+    Within other such work it is silent.
+    """
+    if _IS_WATCHED.get():
+        yield lambda detail: None
+        return
+    watched = _IS_WATCHED.set(True)
     start = time.monotonic()
     details = [""]
     finished = Event()
@@ -59,18 +68,24 @@ def working(phase: str) -> Iterator[Callable[[str], None]]:
         yield lambda detail: details.append(f", {detail}")
     finally:
         finished.set()
+        _IS_WATCHED.reset(watched)
 
 
 class _Log:
     def __init__(self, phase: str, done: int, total: int) -> None:
-        self.phase, self.before, self.done, self.total = phase, done, done, total
-        self.start = self.last = time.monotonic()
-        self.lock = Lock()
+        self._phase = phase
+        self._done_before = done
+        self._done = done
+        self._total = total
+        self._start = time.monotonic()
+        self._next_note = self._start + _FIRST_NOTE
+        self._lock = Lock()
 
     def __call__(self, count: int) -> None:
-        with self.lock:
-            self.done, now = self.done + count, time.monotonic()
-            if now - self.last >= _LOG_EVERY:
-                self.last = now
-                left = (now - self.start) * (self.total - self.done) / (self.done - self.before)
-                note(f"{self.phase}: {self.done:,} of {self.total:,} blocks, {duration(left)} left")
+        with self._lock:
+            self._done += count
+            now = time.monotonic()
+            if now >= self._next_note and self._done < self._total:
+                self._next_note = now + _LOG_EVERY
+                left = (now - self._start) * (self._total - self._done) / (self._done - self._done_before)
+                note(f"{self._phase}: {self._done:,} of {self._total:,} blocks, {duration(left)} left")

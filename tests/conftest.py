@@ -1,4 +1,6 @@
+import gc
 import os
+import re
 import shutil
 import sys
 from types import SimpleNamespace
@@ -8,6 +10,11 @@ from hypothesis import HealthCheck, settings
 
 import sweep
 from analysis.cli import main
+
+gc.set_threshold(200_000, 20, 50)  # as the program does
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+PROGRESS = re.compile(r"^(Compiling .*|.* so far\.|.* blocks, .* left)\n", re.MULTILINE)
+"""Notes that depend on the machine's speed."""
 
 settings.register_profile(
     "seeded",
@@ -60,6 +67,6 @@ def cli(capsys, monkeypatch, tmp_path):
             main()
         out, err = capsys.readouterr()
         assert stopped.value.code == status, out + err
-        return SimpleNamespace(out=out, err=err)
+        return SimpleNamespace(out=out, err=PROGRESS.sub("", err))
 
     return run

@@ -8,6 +8,7 @@ import contextlib
 import io
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -25,7 +26,7 @@ from sweep.interface import resolve
 from sweep.spec import schema
 from sweep.spec.prior_schema import MetaAnalysis
 from sweep.trials.kinds import every_layout
-from tests.conftest import needs
+from tests.conftest import PROGRESS, needs
 from tests.support import ROOT, free_port, reference, running
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -38,10 +39,17 @@ def runs(page):
     )
 
 
+def plain_commands(script):
+    """The arguments of each line, if all are trialsweep's and need no shell. They are spared a process's start."""
+    lines = [shlex.split(line, comments=True) for line in script.replace("\\\n", "").splitlines()]
+    if re.search("[|&<>$]", script) or any(words[0] != "trialsweep" for words in lines):
+        return []
+    return [words[1:] for words in lines]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if runs(page)], ids=lambda page: page.name)
-def test_a_page_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
+def test_a_page_runs(page, cli, monkeypatch):
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
     needs("curl", "curl" not in page.read_text() or shutil.which("curl"))
     printed, names = None, {}
@@ -50,6 +58,8 @@ def test_a_page_runs(page, tmp_path, monkeypatch):
             Path(name).write_text(text)
         elif mark:
             printed = None
+        elif language == "sh" and (commands := plain_commands(text)):
+            printed = "".join(result.out + result.err for result in (cli(*words) for words in commands))
         elif language == "sh":
             script = text.replace("8000", str(free_port()))
             with running(["bash", "-ec", script], stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
@@ -117,12 +127,10 @@ def test_links_lead_somewhere(page):
 @pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs(path, tmp_path):
     book = nbformat.read(path, as_version=4)
+    book.cells.insert(0, nbformat.v4.new_code_cell("import gc; gc.set_threshold(200_000, 20, 50)"))
     nbclient.NotebookClient(book, timeout=300, resources={"metadata": {"path": tmp_path}}).execute()
     outputs = [output for cell in book.cells for output in cell.get("outputs", [])]
-    notes = "".join(output.text for output in outputs if output.get("name") == "stderr").splitlines()
-    assert [
-        line for line in notes if not re.fullmatch(r"computing: .* blocks, .* left|.* so far\.|Compiling .*", line)
-    ] == []
+    assert PROGRESS.sub("", "".join(output.text for output in outputs if output.get("name") == "stderr")) == ""
     loader = "".join(output.get("data", {}).get("application/javascript", "") for output in outputs)
     assert "Bokeh" in loader and not re.search(r"https://cdn\.bokeh\.org/bokeh/release/bokeh-\d", loader)
     assert any("application/vnd.holoviews_exec.v0+json" in output.get("data", {}) for output in outputs)

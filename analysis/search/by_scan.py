@@ -1,6 +1,5 @@
 """The minimal design of one scenario, scanning a size upward with no grid to guess and no store."""
 
-import time
 from typing import Any
 
 import numpy as np
@@ -8,14 +7,13 @@ import numpy as np
 from analysis.search import choice, remarks
 from analysis.search.choice import STATUSES, Rated
 from analysis.search.criteria import Candidates, Criteria, growing_batches
+from sweep import progress
 from sweep.arrays import Array
-from sweep.console import as_rows, note
+from sweep.console import as_rows
 from sweep.errors import warn
 from sweep.grid import Role
 from sweep.interface import Axes, Results, Spec, product
 from sweep.spec.targets import Targets
-
-_NOTE_SECONDS = 15
 
 
 def smallest_design(spec: Spec, targets: Targets, scanned: str, max_n: int | None) -> tuple[dict[str, Any], str]:
@@ -26,17 +24,16 @@ def smallest_design(spec: Spec, targets: Targets, scanned: str, max_n: int | Non
     limit = max_n or scan.usual_limit()
     # As both arms grow the worst rate over drift nears 1 − cutoff, so a large trial has no room under such a cap.
     is_cap_hopeless = "allocation" in spec.axes and (targets.max_type1 or 1) <= scan.level
-    next_note = time.monotonic() + _NOTE_SECONDS
-    for batch in growing_batches(limit, first=16, largest=8192):
-        scan.extend(batch.stop)
-        if is_cap_hopeless and max_n is None and scan.most_power >= targets.power:
-            limit = min(limit, max(10 * scan.reached, 200))
-        if scan.reached >= limit or scan.is_settled():
-            break
-        if time.monotonic() > next_note:
-            note(f"Scanning: {scanned} = {scan.reached:,}, of at most {limit:,}.")
-            next_note = time.monotonic() + _NOTE_SECONDS
-    row = scan.result()
+    with progress.working("Scanning") as say:
+        for batch in growing_batches(limit, first=16, largest=8192):
+            say(f"at {scanned} = {scan.reached + 1:,} of at most {limit:,}")
+            scan.extend(batch.stop)
+            if is_cap_hopeless and max_n is None and scan.most_power >= targets.power:
+                limit = min(limit, max(10 * scan.reached, 200))
+            if scan.reached >= limit or scan.is_settled():
+                break
+        say("now with no borrowing")
+        row = scan.result()
     for remark in remarks.on_designs(scan.criteria, [row]):
         warn(remark)
     reach = f"{scanned} from 1 to {scan.reached:,}"

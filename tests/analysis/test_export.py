@@ -17,6 +17,8 @@ from analysis.sharing import export
 from sweep.console import write_csv
 from tests.support import spec
 
+pytestmark = pytest.mark.quick
+
 READERS = {
     "csv": pd.read_csv,
     "xlsx": pd.read_excel,

@@ -11,6 +11,8 @@ import trialsweep
 from sweep.errors import InputError, quietly
 from tests.support import HYBRID_BINARY, computed
 
+pytestmark = pytest.mark.quick
+
 STUDIES = pd.DataFrame({"study": ["<b>A", "B", "C"], "responders": [23, 12, 19], "n": [107, 44, 51]})
 
 

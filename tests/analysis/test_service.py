@@ -161,6 +161,8 @@ def test_the_explorer(service, store, page, host):
     address = f"http://{host}:{service.base_url.port}/"
     page.goto(address)
     expect(page.get_by_text("n = 52, weight 0.60.")).to_be_visible()
+    if host == "localhost":  # the name is all that differs
+        return
     for label, value in (("External mean", "-0.6"), ("External sample size", "200"), ("Method", "modified")):
         page.get_by_label(label).select_option(value)
     expect(page.get_by_text("n = 20, weight 0.20.")).to_be_visible()

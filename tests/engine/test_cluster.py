@@ -32,7 +32,7 @@ pytestmark = pytest.mark.slow
 # Simulated, to be slow enough to interrupt; it also shows that the numbers do not depend on the workers.
 SPEC = spec(
     engine="simulation",
-    draws=150_000,
+    draws=50_000,
     outputs=["operating"],
     n_current={"start": 1, "stop": 60},
     weight=[0.1, 0.5],
@@ -283,10 +283,12 @@ def test_the_tls_recipe(undisturbed, monkeypatch):
     assert_whole(undisturbed)
 
 
-def test_the_slurm_recipe(undisturbed, monkeypatch):
+def test_the_slurm_recipe(monkeypatch):
     needs("TRIALSWEEP_TEST_ALL, as root, to start a private SLURM", os.environ.get("TRIALSWEEP_TEST_ALL"))
     recipe = (ROOT / "cluster" / "slurm.toml").read_text().replace('"ib0"', '"lo"')
     Path("slurm.toml").write_text(recipe)
+    slower = SPEC | {"draws": 150_000}  # cancelling a job takes a while
+    Path("spec.toml").write_text(to_toml(slower))
     Path("refused.toml").write_text(recipe.replace('# queue = "batch"', 'queue = "absent"'))
     with one_node_slurm(monkeypatch) as jobs:
         assert "partition" in run("--cluster", "refused.toml", status=1)
@@ -298,5 +300,5 @@ def test_the_slurm_recipe(undisturbed, monkeypatch):
             assert done() < BLOCKS
             ends(client, 0)
         wait_until(lambda: not jobs(), 60)
-    assert_whole(undisturbed)
+    assert_whole(sweep.evaluate(slower))
     assert not list(Path().glob(".tls-*"))

@@ -11,6 +11,8 @@ from sweep.evidence.likelihoods import Binomial
 from sweep.evidence.tables import pooled
 from tests.evidence.support import counts, numbers, read
 
+pytestmark = pytest.mark.quick
+
 ROWS = "A,60,105,23,107\nB,25,43,12,44\n"
 CONTROLS = {"responders": [23, 12], "n": [107, 44]}
 TREATED = {"responders": [60, 25], "n": [105, 43]}

@@ -15,6 +15,8 @@ from sweep.spec.resolve import resolve
 from tests.evidence.support import table
 from tests.support import REFERENCE, spec
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(("name", "example"), [("normal", "crohn"), ("beta", "spondylitis")])
 def test_json_is_written_as_rbest_writes_it_at_full_precision(cli, name, example):

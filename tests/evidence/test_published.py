@@ -16,6 +16,8 @@ from sweep.evidence.observations import observations_of
 from sweep.spec.priors import PriorNeed, read_prior
 from tests.evidence.support import numbers, read, table
 
+pytestmark = pytest.mark.quick
+
 RESPONDERS = {"responders": [23, 12], "n": [107, 44]}
 
 

@@ -12,6 +12,8 @@ from sweep.evidence.subjects import Question
 from sweep.evidence.tables.studies import read_studies
 from tests.evidence.support import CLEAN, counts, numbers, table
 
+pytestmark = pytest.mark.quick
+
 SEMICOLONS = CLEAN.replace(",", ";").replace(".", ",")
 
 

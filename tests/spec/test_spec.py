@@ -15,6 +15,8 @@ from sweep.errors import quietly
 from sweep.files import to_toml
 from tests.support import GRIDS, HYBRID, HYBRID_BINARY, KINDS, SINGLE_BINARY, computed, spec
 
+pytestmark = pytest.mark.quick
+
 NORMAL, TWO = {"mean": 0, "sd": 1}, [{"weight": 0.5, "mean": -1, "sd": 1}] * 2
 RATIO = "two-arm", "binary", "risk-ratio"
 HUGE = {"start": 1, "stop": 1_000_000}

@@ -10,6 +10,8 @@ from sweep.stats.normal.hybrid_rates import JointMixture, average_rates, rejecti
 from tests import definitions
 from tests.stats.normal_inputs import at_weight, hybrid
 
+pytestmark = pytest.mark.quick
+
 INFORMATIVE = [(0.7, 0.0, 0.1), (0.3, 0.3, 0.4)]
 
 

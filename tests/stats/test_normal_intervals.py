@@ -10,6 +10,8 @@ from sweep.stats.normal.intervals import difference, one_arm
 from tests import definitions
 from tests.stats.normal_inputs import FLAT, VAGUE, at_weight, hybrid, robust
 
+pytestmark = pytest.mark.quick
+
 INFORMATIVE = [(0.7, -0.5, 0.05), (0.3, 0.1, 0.2)]
 PRIOR = RobustPrior(NormalMixture(*np.array([*INFORMATIVE, VAGUE]).T), len(INFORMATIVE))
 TWO_TREATED = ((0.5, -0.8, 0.2), (0.5, 0.0, 1.0))

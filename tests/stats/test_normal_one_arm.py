@@ -15,6 +15,8 @@ from sweep.stats.normal.truncated_average import average_rates
 from tests import definitions
 from tests.stats.normal_inputs import at_weight, mixture, robust
 
+pytestmark = pytest.mark.quick
+
 INFORMATIVE = [(0.7, -0.5, 0.1), (0.3, 0.1, 0.4)]
 SIZES = np.array([0.4, 20.5, 3000.0])
 

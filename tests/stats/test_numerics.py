@@ -2,10 +2,13 @@
 
 import numba
 import numpy as np
+import pytest
 from scipy import special
 
 from sweep.stats.numerics import special as on_lanes
 from sweep.stats.numerics.lanes import WIDTH, load, store
+
+pytestmark = pytest.mark.quick
 
 
 def test_special_functions_on_lanes():

@@ -74,7 +74,9 @@ def test_they_follow_the_looks(kind):
 )
 def test_a_trial_is_sized_on_another_law_of_the_controls(kind, control):
     assert_agrees_with_simulation(kind, outputs=["operating"], priors={"control": control})
-    assert computed(kind, priors={"control": control}).type1_error.item() != approx(computed(kind).type1_error.item(), rel=0.1)
+    assert computed(kind, priors={"control": control}).type1_error.item() != approx(
+        computed(kind).type1_error.item(), rel=0.1
+    )
 
 
 @pytest.mark.parametrize("kind", [kind for kind in KINDS if kind[0] != "hybrid"], ids="-".join)

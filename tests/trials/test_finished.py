@@ -10,6 +10,8 @@ from scipy import signal, special
 
 from tests import definitions
 
+pytestmark = pytest.mark.quick
+
 
 def analyzed(cli, *flags):
     return json.loads(cli("analyze", *flags, "--format json").out)[0]

@@ -20,6 +20,8 @@ from tests.support import (
     reference,
 )
 
+pytestmark = pytest.mark.quick
+
 NORMAL, BETA = ("mean", "sd"), ("a", "b")
 
 

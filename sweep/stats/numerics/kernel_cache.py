@@ -22,6 +22,7 @@ from typing import Any
 import numba
 from numba.core import serialize, sigutils
 from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.runtime import rtsys
 
 _FROM_IMPORT = re.compile(r"^ *from ([\w.]+) import (\([^)]*\)|.*)", re.MULTILINE)
 _PLAIN_IMPORT = re.compile(r"^ *import ([\w.]+)", re.MULTILINE)
@@ -42,7 +43,7 @@ class KernelCache(NullCache):
         return str(self._folder)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
+        rtsys.initialize(target_context)  # all that loading needs of `refresh`, which imports the whole compiler
         key = self._key(sig, target_context.codegen())
         with suppress(Exception):
             stored_key, checksum, code = pickle.loads(self._path(key).read_bytes())
@@ -50,6 +51,7 @@ class KernelCache(NullCache):
                 compiled = self._numba.rebuild(target_context, pickle.loads(code))
                 if tuple(compiled.signature.args) == _argument_types(sig):
                     return compiled
+        _say_compiling()
         return None
 
     def save_overload(self, sig: Any, compiled: Any) -> None:
@@ -74,6 +76,11 @@ class KernelCache(NullCache):
         for path in self._folder.glob(f"{self._kernel_name}.*.kernel"):
             if self._source_digest not in path.name:
                 path.unlink(missing_ok=True)
+
+
+@functools.cache
+def _say_compiling() -> None:
+    print("Compiling for this kind of question. That happens once on a machine.", file=sys.stderr, flush=True)
 
 
 def source_digest(module: str, path: Path) -> str:
