@@ -19,7 +19,7 @@ _PANEL = 3  # likewise
 
 
 def hulls(designs: HybridDesigns, y_control: Array, y_treated: Array, log_tilt: Array) -> Hull:
-    """The ends (M,) after M trials at one weight, of one design or of M. Each trial's tilt adds to the log prior odds."""
+    """The ends (M,) after M trials at one weight, of one design or of M. Each tilt adds to the log prior odds."""
     analyses = analyses_of(designs)
     w = designs.weight[0].item()
     if analyses.treated.shape == (1, 1) and not log_tilt.any():
