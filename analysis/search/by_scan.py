@@ -65,7 +65,7 @@ def _as_row(candidates: Candidates, chosen: Results) -> dict[str, Any]:
 
 
 class _Scan:
-    """The best weight at each size from 1 to `reached`."""
+    """The best weight at each size from 1 to `reached`; past the answer, any that works."""
 
     def __init__(self, criteria: Criteria, scanned: str) -> None:
         self.criteria = criteria
@@ -103,32 +103,62 @@ class _Scan:
             limit = max(limit, 3 * np.nan_to_num(usual[spec.description.usual_sizes[self.scanned]][0]))
         return int(min(limit, self.criteria.largest_size(self.scanned, smallest.sizes)))
 
-    def extend(self, last: int) -> None:
+    def extend(self, most: int) -> None:
+        """Up to this size, or to the first at which the scan would be settled."""
+        enough = self._enough_total()
+        ahead = self._between(self.reached + 1, most)
+        totals = self.criteria.totals(ahead.sizes)
+        least_totals = totals.reshape(most - self.reached, -1).min(axis=1)
+        last = min(self.reached + 1 + int(np.searchsorted(least_totals, enough)), most)
         candidates = self._between(self.reached + 1, last)
-        designs = self.criteria.spec.designs(self._every_row(candidates), self.weight)
+        is_past_answer = self._working_totals().min(initial=np.inf) < totals.min()
+        if is_past_answer and len(self.weight) > choice.FEW_WEIGHTS:
+            more = self._any_weights(candidates)
+        else:
+            more = self._best_weights(candidates, self.weight)
+        self.best = Rated(*(np.hstack(pair) for pair in zip(self.best, more, strict=True)))
+        self.reached = last
+
+    def _best_weights(self, candidates: Candidates, weights: Array) -> Rated:
+        designs = self.criteria.spec.designs(self._every_row(candidates), weights)
         rates = designs.operating()
         self.has_cutoff |= not np.isnan(rates["cutoff"]).all()
         safe_power = np.where(self.criteria.is_safe(rates["type1_error"]), rates["power"], 0)
         self.most_power = max(self.most_power, safe_power.max())
         rated = Rated(designs.weight[None], rates["type1_error"][None], rates["power"][None])
-        more = choice.best_weights(self.criteria, candidates, rated)
-        self.best = Rated(*(np.hstack(pair) for pair in zip(self.best, more, strict=True)))
-        self.reached = last
+        return choice.best_weights(self.criteria, candidates, rated)
+
+    def _any_weights(self, candidates: Candidates) -> Rated:
+        """Past the answer, n_stable asks only whether some weight works. A few likely ones are tried first."""
+        latest = self.best.weight[~np.isnan(self.best.weight)][-1]
+        nearest = np.abs(self.weight[:, None] - latest * np.array([0.0, 0.5, 1.0])).argmin(axis=0)
+        found = self._best_weights(candidates, self.weight[np.unique(nearest)])
+        _, failing = np.nonzero(np.isnan(found.weight))
+        if len(failing):
+            rest = Candidates(self.scenario, {name: values[failing] for name, values in candidates.sizes.items()})
+            for values, of_rest in zip(found, self._best_weights(rest, self.weight), strict=True):
+                values[:, failing] = of_rest
+        return found
+
+    def _working_totals(self) -> Array:
+        """(1, N), and infinite where no weight works."""
+        if not self.reached:
+            return self.best.weight
+        return np.where(np.isnan(self.best.weight), np.inf, self.criteria.totals(self._between(1, self.reached).sizes))
+
+    def _enough_total(self) -> float:
+        """The answer's. Where power saw-tooths it is twice n_stable, which is given up at ten times the answer."""
+        totals = self._working_totals()
+        least = totals.min(initial=np.inf)
+        if least == np.inf or not self.criteria.spec.description.saw_tooths:
+            return least
+        seen = self._between(1, self.reached)
+        stable = choice.stable_totals(self.criteria, seen, np.isfinite(totals), totals.argmin(axis=1))
+        return np.fmin(2 * stable.item() + 20, 10 * least + 100)
 
     def is_settled(self) -> bool:
-        """Whether no larger size can have a smaller total.
-
-        Where power saw-tooths, the scan goes on to twice n_stable, or gives that up at ten times the answer.
-        """
-        criteria = self.criteria
-        seen = self._between(1, self.reached)
-        works = ~np.isnan(self.best.weight)
-        totals = np.where(works, criteria.totals(seen.sizes), np.inf)
-        enough: Array = totals.min(axis=1)
-        if criteria.spec.description.saw_tooths:
-            stable = choice.stable_totals(criteria, seen, works, totals.argmin(axis=1))
-            enough = np.fmin(2 * stable + 20, 10 * enough + 100)
-        return bool(criteria.totals(self._between(self.reached, self.reached).sizes).min() >= enough.item())
+        """Whether no larger size can change the result."""
+        return bool(self.criteria.totals(self._between(self.reached, self.reached).sizes).min() >= self._enough_total())
 
     def result(self) -> dict[str, Any]:
         seen = self._between(1, self.reached)

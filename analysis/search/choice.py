@@ -18,6 +18,7 @@ from sweep.grid import Role
 from sweep.interface import Axes, Designs, Results
 
 STATUSES = ("found", "edge", "none")
+FEW_WEIGHTS = 4
 
 
 class Rated(NamedTuple):
@@ -52,19 +53,24 @@ def best_weights(criteria: Criteria, candidates: Candidates, rated: Rated) -> Ra
         )
     works = criteria.is_safe(rated.type1_error) & (criteria.has_given_size or criteria.is_strong(rated.power))
     if criteria.targets.max_type1 is not None:
-        _apply_cap(criteria, candidates, rated.weight, works)
+        _apply_cap(criteria, candidates, rated, works)
     if criteria.has_given_size:  # if no weight keeps the type I error, the least is shown
         is_least = (rated.weight == rated.weight.min(axis=-1, keepdims=True)) & ~np.isnan(rated.power)
         works |= is_least & ~works.any(axis=-1, keepdims=True)
-    power = np.where(works, np.round(rated.power, DIGITS), -1.0)
-    has_most_power = works & (power >= power.max(axis=-1, keepdims=True) - criteria.equal_power)
-    best = np.where(has_most_power, rated.weight, np.inf).argmin(axis=-1, keepdims=True)
+    best = _best_places(criteria, rated, works)[..., None]
     picked = (np.take_along_axis(values, best, axis=-1).squeeze(axis=-1) for values in rated)
     any_works = works.any(axis=-1)
     return Rated(*(np.where(any_works, values, np.nan) for values in picked))
 
 
-def _apply_cap(criteria: Criteria, candidates: Candidates, weight: Array, works: Array) -> None:
+def _best_places(criteria: Criteria, rated: Rated, works: Array) -> Array:
+    """Along the weights: the most power among those that work, and then the least weight."""
+    power = np.where(works, np.round(rated.power, DIGITS), -1.0)
+    has_most_power = works & (power >= power.max(axis=-1, keepdims=True) - criteria.equal_power)
+    return np.where(has_most_power, rated.weight, np.inf).argmin(axis=-1)
+
+
+def _apply_cap(criteria: Criteria, candidates: Candidates, rated: Rated, works: Array) -> None:
     """The worst rate is dear, so it is found only for designs that could still be the answer, or put it at an edge."""
     sizes = candidates.sizes
     totals = criteria.totals(sizes)
@@ -82,8 +88,24 @@ def _apply_cap(criteria: Criteria, candidates: Candidates, weight: Array, works:
         size = places[place]
         open_weights = np.flatnonzero(works[scenario, size].any(axis=0))
         cells = scenario[:, None], size[:, None], open_weights
-        works[cells] &= criteria.is_within_cap(criteria.spec.designs(candidates.rows(scenario, size), weight[cells]))
+        own = Rated(*(values[cells] for values in rated))
+        works[cells] = _with_best_within_cap(criteria, candidates.rows(scenario, size), own, works[cells])
         np.minimum.at(least, scenario, np.where(works[scenario, size].any(axis=-1), totals[size], np.inf))
+
+
+def _with_best_within_cap(criteria: Criteria, rows: Axes, rated: Rated, works: Array) -> Array:
+    """`works` (R, W), less every weight that is better than the best within the cap. Worse ones may go unchecked."""
+    spec = criteria.spec
+    is_dear = spec.description.has_drift and works.shape[1] > FEW_WEIGHTS
+    works = works & criteria.is_within_cap(spec.designs(rows, rated.weight), roughly=is_dear)
+    unsure = np.flatnonzero(works.any(axis=1) & is_dear)
+    while len(unsure):
+        best = _best_places(criteria, rated, works)[unsure]
+        own_rows = {name: values[unsure] for name, values in rows.items()}
+        is_within = criteria.is_within_cap(spec.designs(own_rows, rated.weight[unsure, best][:, None])).ravel()
+        works[unsure, best] = is_within
+        unsure = unsure[~is_within & works[unsure].any(axis=1)]
+    return works
 
 
 def choose(criteria: Criteria, candidates: Candidates, best: Rated) -> Results:

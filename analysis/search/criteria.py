@@ -55,8 +55,9 @@ class Criteria:
     def is_strong(self, power: Array) -> Array:
         return power >= self.targets.power - _ROUNDING
 
-    def is_within_cap(self, designs: Designs) -> Array:
-        rate = designs.frequentist_error(self.guarded)["frequentist_type1_error"]
+    def is_within_cap(self, designs: Designs, *, roughly: bool = False) -> Array:
+        """With `roughly`, some designs that are just over the cap pass too."""
+        rate = designs.frequentist_error(self.guarded, roughly=roughly)["frequentist_type1_error"]
         return rate <= (self.targets.max_type1 or 1.0) + _ROUNDING
 
     def keeps_type1(self, row: Mapping[str, Any]) -> Any:

@@ -28,18 +28,28 @@ class _Pooled(NamedTuple):
 
 
 def mixed_ess(mass: Array, score: Array, own: Array, informative_count: int, weights: Array) -> Array:
-    """The ESS (W,), from each component's quadrature mass and score (K, Q) and its own ESS (K,).
+    """The ESS (R, W), from each component's quadrature mass and score (R, K, Q) and its own ESS (R, K).
 
     `mass` and `own` carry the component's weight within its part, and the Fisher information is already divided out
     of mass × score².
     """
-    padding = [(0, 0), (0, -mass.shape[1] % WIDTH)]
-    return mixed_ess_on_lanes(np.pad(mass, padding), np.pad(score, padding), own, informative_count, weights)
+    padding = [(0, 0), (0, 0), (0, -mass.shape[-1] % WIDTH)]
+    return _mixed_ess_of_rows(np.pad(mass, padding), np.pad(score, padding), own, informative_count, weights)
 
 
 @kernel
+def _mixed_ess_of_rows(mass: Array, score: Array, own: Array, informative_count: int, weights: Array) -> Array:
+    result = np.empty(weights.shape)
+    for r in range(len(weights)):
+        row = mixed_ess_on_lanes(mass[r], score[r], own[r], informative_count, weights[r])
+        for i in range(len(row)):
+            result[r, i] = row[i]
+    return result
+
+
+@part
 def mixed_ess_on_lanes(mass: Array, score: Array, own: Array, informative_count: int, weights: Array) -> Array:
-    """`mixed_ess`, where Q is a multiple of `WIDTH`. Other kernels can call it."""
+    """`mixed_ess` of one row, where Q is a multiple of `WIDTH`."""
     informative = _pool(mass[:informative_count], score[:informative_count], own[:informative_count])
     vague = _pool(mass[informative_count:], score[informative_count:], own[informative_count:])
     result = np.empty(len(weights))

@@ -108,8 +108,10 @@ class _Assembled(Designs):
     def estimation(self, along: Axes) -> Results:
         return self.joined(lambda designs: designs.estimation(along))
 
-    def frequentist_error(self, guarded: ControlRange | None, *, doubled: bool = False) -> Results:
-        return self.joined(lambda designs: designs.frequentist_error(guarded, doubled=doubled))
+    def frequentist_error(
+        self, guarded: ControlRange | None, *, doubled: bool = False, roughly: bool = False
+    ) -> Results:
+        return self.joined(lambda designs: designs.frequentist_error(guarded, doubled=doubled, roughly=roughly))
 
     def costs(self, guarded: ControlRange | None) -> Results:
         return self.joined(lambda designs: designs.costs(guarded))

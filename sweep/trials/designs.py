@@ -166,11 +166,16 @@ class Designs:
 
     # What stands beside a chosen design
 
-    def frequentist_error(self, guarded: ControlRange | None, *, doubled: bool = False) -> Results:
-        """The rejection rate on the null's border; for a hybrid, at its worst over a range, or over twice that."""
+    def frequentist_error(
+        self, guarded: ControlRange | None, *, doubled: bool = False, roughly: bool = False
+    ) -> Results:
+        """The rejection rate on the null's border; for a hybrid, at its worst over a range, or over twice that.
+
+        With `roughly` a hybrid's is a lower bound, which costs far less at many weights.
+        """
         if self.description.has_drift:
             rates = None if isinstance(self._solver, RuleSolver) else self._solver.rates
-            return self.marked(drift.worst_over_drift(self.trial, rates, guarded, doubled=doubled))
+            return self.marked(drift.worst_over_drift(self.trial, rates, guarded, doubled=doubled, roughly=roughly))
         return self.marked({"frequentist_type1_error": self._rate_at(self._arms.threshold, type1_error=True)})
 
     def costs(self, guarded: ControlRange | None) -> Results:

@@ -66,11 +66,11 @@ def lacks_harmful_side(layout: Layout, settings: Settings, axes: Axes, guarded: 
 
 
 def worst_over_drift(
-    trial: Trial, rates: Rates | None, guarded: ControlRange | None, *, doubled: bool = False
+    trial: Trial, rates: Rates | None, guarded: ControlRange | None, *, doubled: bool = False, roughly: bool = False
 ) -> Results:
     """The worst type I error on the null's border (R, W), where it is, and the range that was searched.
 
-    Without `rates`, they are those of the trial's whole rule.
+    Without `rates`, they are those of the trial's whole rule. With `roughly` it is a lower bound, from a scan alone.
     """
     arms = trial.arms
     assert isinstance(arms, HybridArms)
@@ -85,7 +85,10 @@ def worst_over_drift(
             f"drift_range = {guarded.low, guarded.high} holds no drift at which both true rates are possible at the "
             "null's border. Give differences of rates, such as -0.2 and 0.2."
         )
-    worst = _worst_under_rule(trial, low, high) if rates is None else worst_between(arms, rates, low, high)
+    if rates is None:
+        worst = _worst_under_rule(trial, low, high, roughly=roughly)
+    else:
+        worst = worst_between(arms, rates, low, high, roughly=roughly)
     least_drift, most_drift = np.sort([_as_drift(arms, low[:, None]), _as_drift(arms, high[:, None])], axis=0)
     return {
         "frequentist_type1_error": worst.value,
@@ -105,7 +108,7 @@ def on_border(arms: Arms, control: Array) -> Truth:
     return Truth(control, np.broadcast_to(by_row(arms.threshold, control), control.shape))
 
 
-def worst_between(arms: Arms, rates: Rates, low: Array, high: Array) -> Maximum:
+def worst_between(arms: Arms, rates: Rates, low: Array, high: Array, *, roughly: bool = False) -> Maximum:
     """Each (R, W), between true control values (R,)."""
     if (low == high).all():
         rate = rates(on_border(arms, low[:, None, None])).squeeze(axis=-1)
@@ -113,7 +116,7 @@ def worst_between(arms: Arms, rates: Rates, low: Array, high: Array) -> Maximum:
     assert isinstance(arms, HybridArms)
     # The rate is smooth on the scale of one standard error of all patients together.
     steps = 2 * (high - low) / _pooled_error(arms)
-    return maximise(lambda control: rates(on_border(arms, control)), low, high, int(steps.max()) + 8)
+    return maximise(lambda control: rates(on_border(arms, control)), low, high, int(steps.max()) + 8, roughly=roughly)
 
 
 def rates_of(design: RuledDesign, low: Array, high: Array) -> Rates:
@@ -129,11 +132,12 @@ def rates_of(design: RuledDesign, low: Array, high: Array) -> Rates:
     return rates
 
 
-def _worst_under_rule(trial: Trial, low: Array, high: Array) -> Maximum:
+def _worst_under_rule(trial: Trial, low: Array, high: Array, *, roughly: bool) -> Maximum:
     worst = Maximum(np.empty(trial.borrowing.weight.shape), np.empty(trial.borrowing.weight.shape))
     for r, some, design in in_batches(trial):
         ends = low[r : r + 1], high[r : r + 1]
-        worst.place[r, some], worst.value[r, some] = worst_between(design.trial.arms, rates_of(design, *ends), *ends)
+        rates = rates_of(design, *ends)
+        worst.place[r, some], worst.value[r, some] = worst_between(design.trial.arms, rates, *ends, roughly=roughly)
     return worst
 
 

@@ -10,12 +10,14 @@ import numpy as np
 from scipy import special
 
 from sweep.arrays import Array
-from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Points, Rule, Terms
+from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Points, Rule, Runs, Step, Terms
 from sweep.stats.discrete.unit_rule import Nodes, on_interval, unit_nodes
 from sweep.stats.law import ArmData, Update
 from sweep.stats.links import IDENTITY, LOGIT
 from sweep.stats.mixed_elir import mixed_ess
 from sweep.stats.mixtures import BetaMixture, Mixture, RobustPrior, single, take
+
+_ROWS_AT_ONCE = 32
 
 
 class BinomialLaw(CountLaw):
@@ -42,6 +44,13 @@ class BinomialLaw(CountLaw):
     def counts(self, n: float, truths: Array) -> Array:
         return np.arange(n + 1.0)
 
+    def runs(self, n: Array, truths: Array) -> Runs:
+        return Runs(n, np.zeros(len(n)), np.rint(n).astype(int) + 1)
+
+    @property
+    def step(self) -> Step:
+        return Step(first=1.0, second=-1.0)
+
     def can_count(self, n: float, counts: Array) -> Array:
         return (counts >= 0) & (counts <= n)
 
@@ -49,13 +58,13 @@ class BinomialLaw(CountLaw):
         return n + 1
 
     def reach(self, mixture: BetaMixture) -> Array:
-        return np.array([0.0, 1.0])
+        return np.zeros((*mixture.a.shape[:-1], 1)) + np.array([0.0, 1.0])
 
     def decisive_counts(self, prior: BetaMixture, n: float, threshold: float) -> tuple[float, float]:
         return 0.0, n
 
-    def likelihood(self, n: float, counts: Array) -> Terms:
-        log_choose = -math.log(n + 1) - special.betaln(counts + 1, n - counts + 1)
+    def likelihood(self, n: Array | float, counts: Array) -> Terms:
+        log_choose = -np.log(n + 1) - special.betaln(counts + 1, n - counts + 1)
         return Terms(counts, n - counts, log_choose)
 
     def at_most(self, count: Array, n: Array | float, truth: Array) -> Array:
@@ -123,8 +132,10 @@ class BinomialLaw(CountLaw):
 
     def ess(self, priors: RobustPrior, weight: Array) -> Array:
         """It is NaN where ELIR is undefined, as at a shape below 1, or negative, as it can be near 1."""
-        rows = [_ess(take(priors.components, r), priors.informative_count, weight[r]) for r in range(len(weight))]
-        result = np.array(rows)
+        batches = (slice(start, start + _ROWS_AT_ONCE) for start in range(0, len(weight), _ROWS_AT_ONCE))
+        result = np.concatenate(
+            [_ess(take(priors.components, rows), priors.informative_count, weight[rows]) for rows in batches]
+        )
         return np.where(result > -1e-9, np.maximum(result, 0.0), np.nan)
 
     def own_size(self, mixture: BetaMixture) -> float:
@@ -177,7 +188,7 @@ class BinomialLaw(CountLaw):
         threshold: float,
         finer: float = 1.0,
     ) -> BorderRule:
-        size = sum(arm.n for arm in arms) + _largest_size(control) + _largest_size(treated)
+        size = sum(np.max(arm.n) for arm in arms) + _largest_size(control) + _largest_size(treated)
         least_shape = min(_least_shape(control), _least_shape(treated))
         if self.link is LOGIT:
             # The rule's steps in logit θ widen away from 0, and the border moves the treated posterior out there.
@@ -239,12 +250,12 @@ def _ess(prior: BetaMixture, informative_count: int, weights: Array) -> Array:
     is_defined = np.minimum(prior.a, prior.b) >= 1
     alone = np.where(prior.a > 1, prior.b, 0) + np.where(prior.b > 1, prior.a, 0)
     own = np.where(is_defined, prior.weight * alone, np.nan)
-    a = np.where(is_defined, prior.a, 1.0)[:, None]
-    b = np.where(is_defined, prior.b, 1.0)[:, None]
+    a = np.where(is_defined, prior.a, 1.0)[..., None]
+    b = np.where(is_defined, prior.b, 1.0)[..., None]
     excess = np.concatenate([a, b]) - 1
     nodes = unit_nodes((a + b).max(), excess[excess > 0].min(initial=1.0), finer=3)
     # The squared score over the Fisher information is ((a − 1)(1 − θ) − (b − 1) θ)² / (θ (1 − θ)).
     log_density = (a - 1) * nodes.log_x + (b - 1) * nodes.log_rest - special.betaln(a, b)
-    mass = prior.weight[:, None] * np.exp(log_density + nodes.log_weight - nodes.log_x - nodes.log_rest)
+    mass = prior.weight[..., None] * np.exp(log_density + nodes.log_weight - nodes.log_x - nodes.log_rest)
     score = (a - 1) * np.exp(nodes.log_rest) - (b - 1) * np.exp(nodes.log_x)
     return mixed_ess(mass, score, own, informative_count, weights)

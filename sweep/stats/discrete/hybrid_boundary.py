@@ -9,80 +9,86 @@ from typing import NamedTuple
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.stats.discrete.hybrid_posterior import Integrands, add_tails, integral, integrands, raise_count
-from sweep.stats.discrete.law import CountLaw
-from sweep.stats.law import ArmData
+from sweep.stats.discrete.hybrid_posterior import NEGLIGIBLE, Pairs, add_tails, integral, integrands, pairs, raise_count
+from sweep.stats.discrete.ladder import fill_part_shares, fill_shares
+from sweep.stats.discrete.law import CountLaw, Runs
 from sweep.stats.mixtures import Mixture, RobustPrior
-from sweep.stats.numerics.jit import kernel
-from sweep.stats.robust import TIE, Parts, bayes_factor, normalised, parts
+from sweep.stats.numerics.jit import kernel, part
+from sweep.stats.robust import TIE
 
 
 class Boundary(NamedTuple):
-    control: ArmData
-    treated: ArmData
-    """With `control`, the consecutive counts that it covers."""
+    """Of R designs."""
+
+    control: Runs
+    treated: Runs
     rejecting: Array
-    """(W, control counts): how many of the treated counts reject, from the lowest."""
+    """(R, W, the most control counts): how many of the treated counts reject, from the lowest."""
 
 
 def boundary(
     law: CountLaw,
     control: RobustPrior,
     treated: Mixture,
-    control_arm: ArmData,
-    treated_arm: ArmData,
+    runs: tuple[Runs, Runs],
     weights: Array,
     threshold: float,
-    cutoff: float,
+    cutoff: Array,
 ) -> Boundary:
-    """Where P(effect < threshold) reaches the cutoff, for one design at W weights."""
-    control_update = law.update(control.components, control_arm)
-    treated_update = law.update(treated, treated_arm)
-    rule = law.border_rule(control.components, treated, (control_arm, treated_arm), threshold)
-    given = integrands(law, rule, control_update, treated_update)
-    control_parts = parts(control_update.log_mass, control.informative_count)
-    treated_shares = normalised(treated_update.log_mass).shares
-    factor = bayes_factor(control_parts.log_factor)
-    rejecting = _walk(given, control_parts, factor, treated_shares, weights, 1 - cutoff + TIE)
-    return Boundary(control_arm, treated_arm, rejecting)
+    """Where P(effect < threshold) reaches the cutoff, for R designs at W weights."""
+    designs = pairs(law, (control.components, treated), runs, threshold, NEGLIGIBLE)
+    most_counts = runs[0].length.max()
+    return Boundary(*runs, _walk_each(designs, control.informative_count, weights, 1 - cutoff + TIE, most_counts))
 
 
 @kernel
-def _walk(
-    given: Integrands, control: Parts, factor: Array, treated_shares: Array, weights: Array, limit: float
-) -> Array:
+def _walk_each(designs: Pairs, informative_count: int, weights: Array, limit: Array, most_counts: int) -> Array:
+    rejecting = np.zeros((len(weights), weights.shape[1], most_counts), np.int64)
+    for r in range(len(weights)):
+        _walk(rejecting[r], designs, r, informative_count, weights[r], limit[r])
+    return rejecting
+
+
+@part
+def _walk(rejecting: Array, designs: Pairs, r: int, informative_count: int, weights: Array, limit: float) -> None:
     """A pair of counts rejects when the null's probability is at most `limit`. Counts are known by their places."""
-    control_counts = len(factor)
-    treated_counts = len(treated_shares)
-    rejecting = np.full((len(weights), control_counts), treated_counts)
-    tails = given.first_tails.copy()
-    tail = np.zeros(tails.shape[1])
+    given = integrands(designs, r)
+    control_counts, components = given.start.shape
+    treated_counts, treated_components = given.treated_log_chance.shape
+    shares = np.empty((control_counts, components))
+    factor = fill_part_shares(shares, given.control.log_chance, informative_count)
+    treated_shares = np.empty((treated_counts, treated_components))
+    fill_shares(treated_shares, given.treated_log_chance, 0, treated_components)
+    tail = np.zeros(given.rule.log_weight.shape)
     # For each weight, the lowest control count that still rejects.
     lowest = np.zeros(len(weights), np.int64)
-    # The null's probability under each part has no weight in it, so the weights share it.
-    informative_null = np.empty(control_counts)
-    vague_null = np.empty(control_counts)
-    known_at = np.full(control_counts, -1)
+    # By how much each part's probability of the null exceeds the limit, in proportion to the part's likelihood.
+    # That has no weight in it, so the weights share it.
+    informative_excess = np.empty(control_counts)
+    vague_excess = np.empty(control_counts)
+    known_until = np.zeros(control_counts, np.int64)
     for t in range(treated_counts):
-        add_tails(tail, 0.0, tails, treated_shares[t])
-        for i, w in enumerate(weights):
+        add_tails(tail, 0.0, given.tails, treated_shares[t])
+        for i in range(len(weights)):
+            w = weights[i]
             while lowest[i] < control_counts:
                 c = lowest[i]
-                if known_at[c] != t:
-                    known_at[c] = t
-                    informative_null[c] = 0.0
-                    vague_null[c] = 0.0
-                    for k in range(control.shares.shape[1]):
-                        null = control.shares[c, k] * integral(given, c, k, tail)
-                        if k < control.informative_count:
-                            informative_null[c] += null
+                if known_until[c] <= t:
+                    known_until[c] = t + 1
+                    informative_excess[c] = 0.0
+                    vague_excess[c] = 0.0
+                    for k in range(components):
+                        excess = shares[c, k] * (integral(given, c, k, tail) - limit)
+                        if k < informative_count:
+                            informative_excess[c] += factor[c] * excess
                         else:
-                            vague_null[c] += null
-                share = w * factor[c] / (w * factor[c] + (1 - w))
-                if share * informative_null[c] + (1 - share) * vague_null[c] <= limit:
+                            vague_excess[c] += excess
+                if w * informative_excess[c] + (1 - w) * vague_excess[c] <= 0:
                     break
                 rejecting[i, c] = t
                 lowest[i] = c + 1
         if t + 1 < treated_counts:
-            raise_count(tails, given, t)
-    return rejecting
+            raise_count(given, t)
+    for i in range(len(weights)):
+        for c in range(lowest[i], control_counts):
+            rejecting[i, c] = treated_counts

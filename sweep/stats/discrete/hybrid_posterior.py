@@ -5,83 +5,127 @@ control posterior's density at x, times the treated posterior's tail P(θ_T > y(
 one positive term to that tail, so sums over every count need no incomplete beta or gamma function.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Terms
+from sweep.stats.discrete.ladder import Climbed, Ladders, climb, climbed, ladders
+from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Points, Runs, Terms
 from sweep.stats.law import ArmData, Update
 from sweep.stats.mixtures import Mixture, take
-from sweep.stats.numerics.jit import inlined
-from sweep.stats.numerics.lanes import WIDTH, load, splat, store, total
+from sweep.stats.numerics.jit import inlined, part
+from sweep.stats.numerics.lanes import WIDTH, Lanes, any_of, get, put, splat, total
 from sweep.stats.numerics.special import exp
 from sweep.stats.robust import normalised
 
+NEGLIGIBLE = 1e-18
+"""A node's mass, or a term of a tail, that is left out unless a result must be accurate relatively."""
 
-class Integrands(NamedTuple):
-    """What a kernel needs for that integral at every count of both arms. The rule has Q nodes."""
+
+class Pairs(NamedTuple):
+    """R designs that share a rule. Its Q nodes are the rows of tables (Q / WIDTH, WIDTH)."""
 
     rule: BorderRule
-    control_density: Terms
-    """(control counts, K)"""
+    control: Ladders
+    treated: Ladders
     first_tails: Array
-    """(J, Q): each treated component's tail at the lowest count."""
+    """(R, J, Q / WIDTH, WIDTH): each treated component's tail at the lowest count."""
+    log_negligible: float
+
+
+class Integrands(NamedTuple):
+    """What that integral needs at every count of one design's arms."""
+
+    rule: BorderRule
+    control: Climbed
+    start: Array
+    stop: Array
+    """With `start`, (C, K): the rows of nodes in which each posterior component of the controls has its mass."""
+    treated_log_chance: Array
+    tails: Array
+    """(J, Q / WIDTH, WIDTH), at the treated count that has been reached."""
     tail_step: Terms
-    """(treated counts, J)"""
+    log_negligible: float
 
 
-def integrands(law: CountLaw, rule: BorderRule, control: Update, treated: Update) -> Integrands:
-    """From each arm's posteriors at its consecutive counts."""
-    rule = _in_whole_lanes(rule)
-    first_tails = law.tail(take(treated.components, 0), rule.treated)
-    return Integrands(rule, law.density(control.components), first_tails, law.tail_step(treated.components))
+def pairs(
+    law: CountLaw, priors: tuple[Mixture, Mixture], runs: tuple[Runs, Runs], threshold: float, negligible: float
+) -> Pairs:
+    """From the priors (R, K) and the counts of the controls, and then of the treated."""
+    control_arm, treated_arm = (ArmData(np.maximum(-own.lowest, own.highest), own.n[:, None]) for own in runs)
+    rule = _in_whole_lanes(law.border_rule(*priors, (control_arm, treated_arm), threshold))
+    (control, _), (treated, posteriors) = (ladders(law, *arm) for arm in zip(priors, runs, strict=True))
+    tails = law.tail_where_it_matters(posteriors, Points(*map(np.ravel, rule.treated)), negligible)
+    return Pairs(rule, control, treated, tails.reshape(*tails.shape[:-1], -1, WIDTH), math.log(negligible))
 
 
 def _in_whole_lanes(rule: BorderRule) -> BorderRule:
     """The rule with its last node repeated, at no weight."""
     nodes = len(rule.log_weight)
-    place = np.arange(nodes + -nodes % WIDTH)
+    place = np.arange(nodes + -nodes % WIDTH).reshape(-1, WIDTH)
     source = np.minimum(place, nodes - 1)
     log_weight = np.where(place < nodes, rule.log_weight[source], LOG_ZERO)
     return BorderRule(take(rule.control, source), take(rule.treated, source), log_weight)
 
 
 @inlined
-def raise_count(tails: Array, given: Integrands, treated_count: int) -> None:
-    """Turn each treated component's tails (J, Q) at one count into those at the next."""
-    border = given.rule.treated
-    step = given.tail_step
-    for j in range(len(tails)):
-        first = step.first[treated_count, j]
-        second = step.second[treated_count, j]
-        constant = step.constant[treated_count, j]
-        for q in range(0, tails.shape[1], WIDTH):
-            term = exp(first * load(border.first, q) + second * load(border.second, q) + constant)
-            store(tails[j], q, load(tails[j], q) + term)
+def _log_at(terms: Terms, count: int, k: int, nodes: Points, v: int) -> Lanes:
+    linear = terms.first[count, k] * get(nodes.first, v) + terms.second[count, k] * get(nodes.second, v)
+    return linear + terms.constant[count, k]
+
+
+@part
+def integrands(designs: Pairs, r: int) -> Integrands:
+    """Row r's, at its lowest treated count."""
+    rule = designs.rule
+    control = climbed(designs.control, r)
+    start = np.zeros(control.log_chance.shape, np.int64)
+    stop = np.zeros(control.log_chance.shape, np.int64)
+    for c in range(len(start)):
+        for k in range(start.shape[1]):
+            for v in range(len(rule.log_weight)):
+                log_mass = _log_at(control.density, c, k, rule.control, v) + get(rule.log_weight, v)
+                if any_of(log_mass > designs.log_negligible):
+                    start[c, k] = start[c, k] if stop[c, k] else v
+                    stop[c, k] = v + 1
+    treated = designs.treated
+    tail_step = climb(treated.tail_step, r, treated.step, treated.length[r])
+    log_chance = climbed(treated, r).log_chance
+    tails = designs.first_tails[r].copy()
+    return Integrands(rule, control, start, stop, log_chance, tails, tail_step, designs.log_negligible)
+
+
+@inlined
+def raise_count(given: Integrands, treated_count: int) -> None:
+    """Turn each treated component's tails at one count into those at the next."""
+    for j in range(len(given.tails)):
+        tails = given.tails[j]
+        for v in range(len(tails)):
+            log_term = _log_at(given.tail_step, treated_count, j, given.rule.treated, v)
+            if any_of(log_term > given.log_negligible):
+                put(tails, v, get(tails, v) + exp(log_term))
 
 
 @inlined
 def add_tails(out: Array, keep: float, tails: Array, shares: Array) -> None:
     """out = keep × out + the treated components' tails, mixed by these shares."""
-    for q in range(0, len(out), WIDTH):
-        value = keep * load(out, q)
-        for j in range(len(tails)):
-            value += shares[j] * load(tails[j], q)
-        store(out, q, value)
+    for j in range(len(tails)):
+        own = tails[j]
+        kept = keep if j == 0 else 1.0
+        for v in range(len(out)):
+            put(out, v, kept * get(out, v) + shares[j] * get(own, v))
 
 
 @inlined
 def integral(given: Integrands, control_count: int, k: int, values: Array) -> float:
     """The mean of values at the nodes, under the control arm's posterior component k."""
-    nodes = given.rule.control
-    first = given.control_density.first[control_count, k]
-    second = given.control_density.second[control_count, k]
-    constant = given.control_density.constant[control_count, k]
+    rule = given.rule
     result = splat(0.0)
-    for q in range(0, len(values), WIDTH):
-        log_mass = first * load(nodes.first, q) + second * load(nodes.second, q) + load(given.rule.log_weight, q)
-        result += exp(log_mass + constant) * load(values, q)
+    for v in range(given.start[control_count, k], given.stop[control_count, k]):
+        log_mass = _log_at(given.control.density, control_count, k, rule.control, v) + get(rule.log_weight, v)
+        result += exp(log_mass) * get(values, v)
     return total(result)
 
 

@@ -45,6 +45,28 @@ class Terms(NamedTuple):
         return linear + self.constant[..., None]
 
 
+class Step(NamedTuple):
+    """What one more in the count adds to the two coefficients of a likelihood, or of a posterior's `Terms`."""
+
+    first: float
+    second: float
+
+
+class Runs(NamedTuple):
+    """Consecutive counts of R arms."""
+
+    n: Array
+    lowest: Array
+    length: Array
+
+    @property
+    def highest(self) -> Array:
+        return self.lowest + self.length - 1
+
+    def covers(self, other: "Runs") -> bool:
+        return bool((self.lowest <= other.lowest).all() and (self.highest >= other.highest).all())
+
+
 class Rule(NamedTuple):
     points: Points
     log_weight: Array
@@ -107,6 +129,19 @@ class CountLaw(Law):
     def counts(self, n: float, truths: Array) -> Array:
         """Consecutive counts, ascending, that hold all the probability at these true values."""
 
+    def runs(self, n: Array, truths: Array) -> Runs:
+        """`counts` for R arms, each at its own true values (R, P)."""
+        counts = [self.counts(own_n, own_truths) for own_n, own_truths in zip(n, truths, strict=True)]
+        return Runs(n, np.array([own[0] for own in counts]), np.array([len(own) for own in counts]))
+
+    def reversed_runs(self, runs: Runs) -> Runs:
+        observed = self.flip_count(runs.highest, runs.n)
+        return runs._replace(lowest=self.reversed().flip_count(observed, runs.n))
+
+    @property
+    @abstractmethod
+    def step(self) -> Step: ...
+
     @abstractmethod
     def can_count(self, n: float, counts: Array) -> Array:
         """Whether each of these whole numbers is a possible count."""
@@ -117,14 +152,14 @@ class CountLaw(Law):
 
     @abstractmethod
     def reach(self, mixture: Mixture) -> Array:
-        """The least and the greatest true value that one mixture gives any mass to speak of."""
+        """The least and the greatest true value (..., 2) that each mixture gives any mass to speak of."""
 
     @abstractmethod
     def decisive_counts(self, prior: Mixture, n: float, threshold: float) -> tuple[float, float]:
         """Two counts, beyond which the decision about θ < threshold no longer changes."""
 
     @abstractmethod
-    def likelihood(self, n: float, counts: Array) -> Terms:
+    def likelihood(self, n: Array | float, counts: Array) -> Terms:
         """P(count | θ)."""
 
     @abstractmethod
@@ -184,6 +219,17 @@ class CountLaw(Law):
     def tail(self, components: Mixture, points: Points) -> Array:
         """Each component's P(θ > x), with a further axis for the points."""
 
+    def tail_where_it_matters(self, components: Mixture, points: Points, negligible: float) -> Array:
+        """`tail`, taken as 0 where it is below `negligible`, and as 1 where it is that to rounding."""
+        values = self.values(points)
+        is_low = values < self.lower_quantile(components, 1e-17)[..., None]
+        is_high = values > self.upper_quantile(components, negligible)[..., None]
+        *which_component, which_point = is_between = np.nonzero(~is_low & ~is_high)
+        tails = is_low.astype(float)
+        between = self.tail(take(components, tuple(which_component)), take(points, (which_point, None)))
+        tails[is_between] = between.ravel()
+        return tails
+
     @abstractmethod
     def tail_step(self, components: Mixture) -> Terms:
         """What one more in the count adds to that tail. It is one positive term."""
@@ -208,7 +254,10 @@ class CountLaw(Law):
     def border_rule(
         self, control: Mixture, treated: Mixture, arms: tuple[ArmData, ArmData], threshold: float, finer: float = 1.0
     ) -> BorderRule:
-        """A rule for P(effect > threshold) under the posteriors of two priors, after any of the arms' counts."""
+        """A rule for P(effect > threshold) under the posteriors of two priors, after any of the arms' counts.
+
+        One rule can serve R designs. Their priors are then (R, K), their n (R, 1), and each has its farthest count.
+        """
 
     @abstractmethod
     def hull_nodes(self, components: Mixture) -> Array:

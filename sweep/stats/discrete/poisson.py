@@ -11,7 +11,7 @@ from scipy import special
 
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Points, Rule, Terms
+from sweep.stats.discrete.law import LOG_ZERO, BorderRule, CountLaw, Points, Rule, Step, Terms
 from sweep.stats.discrete.unit_rule import Nodes, unit_nodes
 from sweep.stats.law import ArmData, Update
 from sweep.stats.links import IDENTITY, Link
@@ -60,6 +60,10 @@ class PoissonLaw(CountLaw):
             )
         return np.sort(self.sign * np.arange(most + 1.0))
 
+    @property
+    def step(self) -> Step:
+        return Step(first=self.sign, second=0.0)
+
     def can_count(self, n: float, counts: Array) -> Array:
         return self.sign * counts >= 0 if n else counts == 0
 
@@ -69,16 +73,16 @@ class PoissonLaw(CountLaw):
 
     def reach(self, mixture: GammaMixture) -> Array:
         tail = np.minimum(_TAIL / mixture.weight, 0.5)
-        return self.flip(np.array([0.0, _rate_above(mixture, tail).max()]))
+        return self.flip(_rate_above(mixture, tail).max(axis=-1, keepdims=True) * np.array([0.0, 1.0]))
 
     def decisive_counts(self, prior: GammaMixture, n: float, threshold: float) -> tuple[float, float]:
         # With so many events, every component's posterior lies far above the threshold.
         most = 2 * _most_events(abs(threshold) * (prior.rate.max() + n))
         return (0.0, most) if self.sign > 0 else (-most, 0.0)
 
-    def likelihood(self, n: float, counts: Array) -> Terms:
+    def likelihood(self, n: Array | float, counts: Array) -> Terms:
         events = np.abs(counts)
-        return Terms(events, np.full(len(events), -float(n)), special.xlogy(events, n) - special.gammaln(events + 1))
+        return Terms(events, -n * np.ones(len(events)), special.xlogy(events, n) - special.gammaln(events + 1))
 
     def at_most(self, count: Array, n: Array | float, truth: Array) -> Array:
         mean = n * np.abs(truth)
@@ -201,10 +205,11 @@ class PoissonLaw(CountLaw):
         offset = self.sign * threshold if self.link is IDENTITY else 0.0
         slope = 1.0 if self.link is IDENTITY else math.exp(self.sign * threshold)
         start = max(-offset, 0.0)
-        most_events = ArmData(np.array([np.abs(control_arm.value).max()]), control_arm.n)
+        events = np.abs(control_arm.value)
+        most_events = ArmData(events if np.ndim(control_arm.n) else events.max(keepdims=True), control_arm.n)
         length = _rate_above(self.update(control, most_events).components, _TAIL).max()
         # A gamma density of rate b is as sharp on (0, length) as a beta whose a + b is b × length.
-        sharpest = control.rate.max() + control_arm.n + slope * (treated.rate.max() + treated_arm.n)
+        sharpest = (control.rate + np.max(control_arm.n)).max() + slope * (treated.rate + np.max(treated_arm.n)).max()
         least_shape = min(control.shape.min(), treated.shape.min())
         unit = unit_nodes(length * sharpest, least_shape, finer)
         nodes = _on_interval(unit, start, start + length)
@@ -265,4 +270,4 @@ def _ess(prior: GammaMixture, informative_count: int, weights: Array) -> Array:
     log_density = Terms(excess, -used.rate, _log_scale(used)).log_at(points)
     mass = prior.weight[:, None] * np.exp(np.minimum(log_density + log_weight - points.first, 700))
     score = excess[:, None] - used.rate[:, None] * points.second
-    return mixed_ess(mass, score, own, informative_count, weights)
+    return mixed_ess(mass[None], score[None], own[None], informative_count, weights[None]).ravel()

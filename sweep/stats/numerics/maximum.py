@@ -17,16 +17,20 @@ class Maximum(NamedTuple):
     value: Array
 
 
-def maximise(function: Callable[[Array], Array], low: Array, high: Array, points: int) -> Maximum:
+def maximise(
+    function: Callable[[Array], Array], low: Array, high: Array, points: int, *, roughly: bool = False
+) -> Maximum:
     """Each (R, W), between bounds (R,).
 
     The function maps arguments (R, W, P), or (R, 1, P) for all W alike, to values (R, W, P). The scan's `points`
-    must resolve its peaks.
+    must resolve its peaks. With `roughly` it stops after the scan, and gives a lower bound.
     """
     low = low[:, None, None]
     high = high[:, None, None]
     scanned = low + (high - low) * np.linspace(0, 1, points)
     values = function(scanned)
+    if roughly:
+        return Maximum(_pick(scanned, values.argmax(axis=-1)), values.max(axis=-1))
     rows, width, _ = values.shape
     padded = np.pad(values, [(0, 0), (0, 0), (1, 1)], constant_values=-np.inf)
     is_peak = (values >= padded[..., :-2]) & (values >= padded[..., 2:])

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from sweep.arrays import Array
-from sweep.stats.discrete import one_arm
+from sweep.stats.discrete import one_arm, one_arm_rows
 from sweep.stats.discrete.law import CountLaw
 from sweep.stats.estimates import ExpectedHull, Moments
-from sweep.stats.mixtures import take, take_rows
+from sweep.stats.mixtures import take_rows
 from sweep.trials.exact.base import Cost, Solver, stacked
 from sweep.trials.layouts.base import Layout
 from sweep.trials.sampling import EffectPrior, Truth
@@ -29,15 +29,7 @@ class OneCount(Solver):
 
     @cached_property
     def _critical(self) -> Array:
-        threshold, cutoff = self.criterion
-        return np.array(
-            [
-                one_arm.critical_counts(
-                    self.law, take_rows(self.prior, r), self.n[r], self.weight[r], threshold[r], cutoff[r]
-                )
-                for r in self.rows
-            ]
-        )
+        return one_arm_rows.critical_counts(self.law, self.prior, self.n, self.weight, *self.criterion)
 
     def critical_value(self) -> Array:
         return self.law.flip_count(self._critical, self.n[:, None]) + 0.0
@@ -47,13 +39,11 @@ class OneCount(Solver):
         return np.array([one_arm.rejection_rates(self.law, self._critical[r], self.n[r], effect[r]) for r in self.rows])
 
     def averages(self, priors: Mapping[str, EffectPrior]) -> Results:
-        return {key: np.array([self._average(r, prior) for r in self.rows]) for key, prior in priors.items()}
-
-    def _average(self, r: int, prior: EffectPrior) -> Array:
-        threshold = self.criterion.threshold[r]
-        return one_arm.average_rates(
-            self.law, self._critical[r], self.n[r], take(prior.mixture, r), threshold, prior.side
-        )
+        threshold = self.criterion.threshold
+        return {
+            key: one_arm_rows.average_rates(self.law, self._critical, self.n, prior.mixture, threshold, prior.side)
+            for key, prior in priors.items()
+        }
 
     def moments(self, truth: Truth) -> Moments:
         return stacked(
@@ -70,5 +60,9 @@ class OneCount(Solver):
     @classmethod
     def cost(cls, layout: Layout, method: str, axes: Axes) -> Cost:
         n = float(axes["n_current"].max())
-        costs = {"intervals": Cost(1e-3 * n, 2e-6 * n), "ess": Cost(3e-4, 2e-6)}
+        costs = {
+            "intervals": Cost(1e-3 * n, 2e-6 * n),
+            "ess": Cost(1e-4, 3e-7),
+            "operating": Cost(1e-5 + 3e-7 * n, 3e-8),
+        }
         return costs.get(method, Cost(1e-3 + 2e-6 * n, 1e-7))

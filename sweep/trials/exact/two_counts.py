@@ -6,7 +6,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.stats.discrete import hybrid_rates, one_arm
+from sweep.stats.discrete import hybrid_averages, hybrid_rates, one_arm
 from sweep.stats.discrete.hybrid_boundary import Boundary, boundary
 from sweep.stats.discrete.law import CountLaw
 from sweep.stats.estimates import ExpectedHull, Moments
@@ -35,53 +35,58 @@ class TwoCounts(TwoArms):
         self.law = self.arms.law
         self.n_control, self.n_treated = self.arms.exposures(self.arms.without_drift(np.zeros(trial.count)))
         self.rows = range(trial.count)
-        self._boundaries: dict[int, Boundary] = {}
+        thresholds = self.criterion.threshold
+        self._groups = {threshold: np.flatnonzero(thresholds == threshold) for threshold in np.unique(thresholds)}
+        """The rows of one threshold share a quadrature rule."""
+        self._boundaries: dict[float, Boundary] = {}
 
-    def _boundary(self, r: int, control: Array, treated: Array) -> Boundary:
-        """Row r's, over all the counts that these true values of the arms can give."""
-        control_arm = ArmData(self.law.counts(self.n_control[r], control), self.n_control[r])
-        treated_arm = ArmData(self.law.counts(self.n_treated[r], treated), self.n_treated[r])
-        known = self._boundaries.get(r)
-        if known is None or not (_covers(known.control, control_arm) and _covers(known.treated, treated_arm)):
-            priors = take_rows(self.prior, r), take(self.arms.treatment, r)
-            threshold, cutoff = take(self.criterion, r)
-            self._boundaries[r] = boundary(
-                self.law, *priors, control_arm, treated_arm, self.weight[r], threshold, cutoff
-            )
-        return self._boundaries[r]
+    def _boundary(self, threshold: float, control: Array, treated: Array) -> Boundary:
+        """A group's, over all the counts that these true values (R, P) of the arms can give."""
+        rows = self._groups[threshold]
+        control_runs = self.law.runs(self.n_control[rows], control[rows])
+        treated_runs = self.law.runs(self.n_treated[rows], treated[rows])
+        known = self._boundaries.get(threshold)
+        if known is None or not (known.control.covers(control_runs) and known.treated.covers(treated_runs)):
+            priors = take_rows(self.prior, rows), take(self.arms.treatment, rows)
+            runs = control_runs, treated_runs
+            cutoff = self.criterion.cutoff[rows]
+            self._boundaries[threshold] = boundary(self.law, *priors, runs, self.weight[rows], threshold, cutoff)
+        return self._boundaries[threshold]
 
     def rates(self, truth: Truth) -> Array:
         control, treated = np.broadcast_arrays(truth.control, self.arms.treated(truth))
-        return np.array(
-            [
-                hybrid_rates.rejection_rates(
-                    self.law, self._boundary(r, control[r], treated[r]), control[r], treated[r]
-                )
-                for r in self.rows
-            ]
-        )
+        rates = np.empty((*self.weight.shape, control.shape[-1]))
+        for threshold, rows in self._groups.items():
+            walked = self._boundary(threshold, control.reshape(len(rates), -1), treated.reshape(len(rates), -1))
+            rates[rows] = hybrid_rates.rejection_rates(self.law, walked, control[rows], treated[rows])
+        return rates
 
     def averages(self, priors: Mapping[str, CountPairPrior]) -> Results:
-        return {key: np.array([self._average(r, key, prior) for r in self.rows]) for key, prior in priors.items()}
+        if not priors:
+            return {}
+        control_reach, treated_reach = np.concatenate([self._reach(prior) for prior in priors.values()], axis=-1)
+        averages = {key: np.empty(self.weight.shape) for key in priors}
+        for threshold, rows in self._groups.items():
+            walked = self._boundary(threshold, control_reach, treated_reach)
+            for key, prior in priors.items():
+                arms = take(prior.control, rows), take(prior.other, rows)
+                averages[key][rows] = hybrid_averages.average_rates(self.law, walked, *arms, threshold, prior.side)
+                if np.isnan(averages[key][rows]).any():
+                    raise InputError(
+                        f"The {key} sampling prior has less than {hybrid_averages.LEAST_MASS:g} of its mass on its own "
+                        f"side of threshold = {self.arms.rows['threshold'][rows[0]]:g}. Check `better` and the "
+                        f"threshold, or give priors.{key} as a point."
+                    )
+        return averages
 
-    def _average(self, r: int, key: str, prior: CountPairPrior) -> Array:
-        control = take(prior.control, r)
-        treated = take(prior.other, r)
-        threshold = prior.threshold[r]
-        # Truncation can draw either arm as far as the border that the other's range implies.
-        control_reach = self.law.reach(control)
-        treated_reach = self.law.reach(treated)
-        implied_control = self.law.within_bounds(self.law.treated(treated_reach, -threshold))
-        implied_treated = self.law.within_bounds(self.law.treated(control_reach, threshold))
-        walked = self._boundary(r, np.append(control_reach, implied_control), np.append(treated_reach, implied_treated))
-        rates = hybrid_rates.average_rates(self.law, walked, control, treated, threshold, prior.side)
-        if np.isnan(rates).any():
-            raise InputError(
-                f"The {key} sampling prior has less than {hybrid_rates.LEAST_MASS:g} of its mass on its own side of "
-                f"threshold = {self.arms.rows['threshold'][r]:g}. Check `better` and the threshold, or give "
-                f"priors.{key} as a point."
-            )
-        return rates
+    def _reach(self, prior: CountPairPrior) -> tuple[Array, Array]:
+        """Of each arm, (R, 4). Truncation can draw either as far as the border that the other's range implies."""
+        control = self.law.reach(prior.control)
+        treated = self.law.reach(prior.other)
+        threshold = prior.threshold[:, None]
+        implied_control = self.law.within_bounds(self.law.treated(treated, -threshold))
+        implied_treated = self.law.within_bounds(self.law.treated(control, threshold))
+        return np.hstack([control, implied_control]), np.hstack([treated, implied_treated])
 
     def arm_moments(self, prior: RobustPrior, n: Array, weight: Array, truth: Array) -> Moments:
         return stacked(
@@ -126,10 +131,6 @@ class TwoCounts(TwoArms):
         outcomes = float(sizes.arms["n_control"].max() * sizes.arms["n_treated"].max())
         cells = {"operating": 3e-8 * n**1.5, "rejection": 5e-9 * n, "intervals": 1e-4 * outcomes / curve_length(axes)}
         return Cost(2e-3 + 3e-7 * n**1.5, cells.get(method, 2e-6))
-
-
-def _covers(known: ArmData, wanted: ArmData) -> bool:
-    return bool(known.value.min() <= wanted.value.min() and known.value.max() >= wanted.value.max())
 
 
 def _limit_outcomes(count: float) -> None:

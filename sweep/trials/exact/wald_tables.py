@@ -15,8 +15,9 @@ from sweep.stats.discrete.binomial import BinomialLaw
 from sweep.stats.discrete.one_arm import averaged_hulls
 from sweep.stats.estimates import ExpectedHull, Moments
 from sweep.stats.mixtures import take, take_rows
+from sweep.stats.normal.excess import excesses
 from sweep.stats.normal.truncated_rule import effect_rule
-from sweep.stats.robust import ByPart, bayes_factor, parts, posterior_weight
+from sweep.stats.robust import ByPart, posterior_weight
 from sweep.trials import checks
 from sweep.trials.exact.base import Cost, Solver, curve_length, stacked
 from sweep.trials.layouts.base import Data, Layout
@@ -115,27 +116,18 @@ class TableDesign:
     def _tables(self) -> tuple[Array, Data]:
         """The chance of each likely count of the controls, and the data of each with each count of the treated."""
         counts, chance = _RESPONDERS.likely_counts(self.n_control, self.arms.control, _UNLIKELY)
-        control = np.repeat(counts, len(self.treated_counts))
-        treated = np.tile(self.treated_counts, len(counts))
-        return chance.ravel(), self.arms.from_table(control, treated)
+        return chance.ravel(), self.arms.from_every_table(counts, self.treated_counts)
 
     def _evidence(self, data: Data) -> Evidence:
         return OnePosterior(self.trial, data).evidence(self.trial.rule.success.threshold.item())
 
     def _excesses(self, data: Data) -> ByPart:
-        """Each part's posterior probability less the cutoff, times its Bayes factor against the vague part."""
-        law = self.arms.law
-        prior = self.trial.borrowing.prior
-        success = self.trial.rule.success
-        # One component at a time, since NumPy is slow along so short an axis.
-        columns = range(prior.components.weight.shape[1])
-        updates = [law.update(take(prior.components, np.s_[0, k : k + 1]), *data) for k in columns]
-        log_mass = np.array([update.log_mass.ravel() for update in updates]).T
-        below = np.array([law.cdf(update.components, success.threshold.item()).ravel() for update in updates]).T
-        posterior = parts(log_mass, prior.informative_count)
-        probability = posterior.average(below)
-        least = success.least_probability.item()
-        return ByPart((probability.informative - least) * bayes_factor(posterior.log_factor), probability.vague - least)
+        (estimates,) = data
+        threshold = self.trial.rule.success.threshold.item()
+        least = self.trial.rule.success.least_probability.item()
+        return excesses(
+            take_rows(self.trial.borrowing.prior, 0), estimates.value, np.ravel(estimates.n), threshold, least
+        )
 
     def treated_chance(self, effect: Array) -> Array:
         """Of each treated count, (n_treated + 1, P)."""

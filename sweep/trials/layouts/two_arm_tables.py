@@ -43,18 +43,31 @@ class TableArms(EffectArms):
     """Its methods on data are for one design."""
 
     def from_table(self, control_responders: Array, treated_responders: Array) -> Data:
-        n_control, n_treated = (size.item() for size in self.patients())
-        has_empty_cell = np.isin(control_responders, (0, n_control)) | np.isin(treated_responders, (0, n_treated))
-        added = np.where(has_empty_cell, 0.5, 0.0)
-
-        def wald(responders: Array, patients: float, arm: Arm) -> Estimate:
-            size = patients + 2 * added
-            rate = (responders + added) / size
-            return Estimate(self.layout.scale.link.of(rate), self.variance(rate, arm) / size)
-
-        control = wald(control_responders, n_control, Arm.CONTROL)
-        treated = wald(treated_responders, n_treated, Arm.TREATED)
+        added = np.where(self._has_empty_cell(control_responders, treated_responders), 0.5, 0.0)
+        control = self._wald(control_responders, Arm.CONTROL, added)
+        treated = self._wald(treated_responders, Arm.TREATED, added)
         return self.from_estimates([control, treated])
+
+    def from_every_table(self, control_responders: Array, treated_responders: Array) -> Data:
+        """Of each count of the controls, with each of the treated in turn. An arm's estimates are computed once."""
+        has_empty_cell = self._has_empty_cell(control_responders[:, None], treated_responders)
+        arms = []
+        for responders, arm in ((control_responders[:, None], Arm.CONTROL), (treated_responders, Arm.TREATED)):
+            with np.errstate(divide="ignore", invalid="ignore"):  # at an empty cell, where it is not used
+                plain = self._wald(responders, arm, 0.0)
+            fields = zip(self._wald(responders, arm, 0.5), plain, strict=True)
+            arms.append(Estimate(*(np.where(has_empty_cell, *both).ravel() for both in fields)))
+        return self.from_estimates(arms)
+
+    def _has_empty_cell(self, control_responders: Array, treated_responders: Array) -> Array:
+        n_control, n_treated = (size.item() for size in self.patients())
+        return np.isin(control_responders, (0, n_control)) | np.isin(treated_responders, (0, n_treated))
+
+    def _wald(self, responders: Array, arm: Arm, added: Array | float) -> Estimate:
+        n_control, n_treated = self.patients()
+        size = (n_control if arm is Arm.CONTROL else n_treated).item() + 2 * added
+        rate = (responders + added) / size
+        return Estimate(self.layout.scale.link.of(rate), self.variance(rate, arm) / size)
 
     def rates(self, truth: Truth) -> tuple[Array, Array]:
         """Each arm's true rate. They were checked to be possible, so only rounding is cut off."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from sweep.arrays import Array
 from sweep.errors import InputError
-from sweep.stats.discrete import hybrid_rates, one_arm
+from sweep.stats.discrete import hybrid_averages, one_arm
 from sweep.stats.discrete.binomial import BinomialLaw
 from sweep.stats.discrete.law import CountLaw
 from sweep.stats.estimates import ExpectedHull
@@ -105,7 +105,7 @@ class CountStates(States):
         threshold = prior.threshold.item()
         if isinstance(prior, CountPairPrior):
             mixtures = take(prior.control, 0), take(prior.other, 0)
-            return hybrid_rates.truncated_predictive(self.law, control, treated, *mixtures, threshold, prior.side)
+            return hybrid_averages.truncated_predictive(self.law, control, treated, *mixtures, threshold, prior.side)
         if isinstance(self.trial.arms, TableArms):
             return self._chances(control, self.trial.arms.control) * TableDesign(self.stages[analysis]).predictive(
                 prior, 0
