@@ -1,15 +1,14 @@
 """Other ways to get a design's type I error and power, timed on a sample of the paper's designs."""
 
 import itertools
-import shutil
 import subprocess
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import xyzpy
 from scipy import special
 
 import sweep
+from benchmarks import rbest
 from benchmarks.measure import cpu_seconds
 from tests.definitions import single_arm_design
 
@@ -57,15 +56,14 @@ def _with_scipy(external_mean: float, n_external: int, n_current: int, weight: f
 
 
 def _with_xyzpy() -> np.ndarray:
+    import xyzpy
+
     ds = xyzpy.Runner(_with_scipy, var_names=["type1_error", "power"]).run_combos(GRID, verbosity=0)
     return ds.to_dataarray().transpose(*GRID, ...).values.reshape(-1, 2)
 
 
 def _with_rbest() -> tuple[float, np.ndarray] | None:
-    if (
-        not shutil.which("Rscript")
-        or subprocess.run(["Rscript", "-e", "library(RBesT)"], capture_output=True).returncode
-    ):
+    if not rbest.is_installed():
         return None
     table = "\n".join(" ".join(map(str, design)) for design in DESIGNS) + "\n"
     printed = subprocess.run(["Rscript", "-e", _RBEST], input=table, capture_output=True, text=True, check=True).stdout
@@ -95,7 +93,7 @@ def measure(unit: float, ours: float) -> None:
     timed("SciPy brentq and quad", lambda: [_with_scipy(*design) for design in DESIGNS])
     timed("xyzpy driving the same", _with_xyzpy)
     timed("NumPy simulation, 10⁶ draws", lambda: [simulate(*design) for design in DESIGNS], repeats=1)
-    if (rbest := _with_rbest()) is None:
+    if (timing := _with_rbest()) is None:
         print("RBesT is not installed here.")
     else:
-        show("RBesT oc1S and integrate", rbest[0] / len(DESIGNS), rbest[1])
+        show("RBesT oc1S and integrate", timing[0] / len(DESIGNS), timing[1])

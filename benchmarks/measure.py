@@ -54,13 +54,19 @@ class Results:
         self.missed = 0
         print(machine())
 
-    def at_most(self, work: str, measured: float, target: float, detail: str = "") -> None:
-        self._line(work, measured, f"<= {target:,}", measured <= target, detail)
+    def at_most(self, work: str, measured: float, target: float | None, detail: str = "") -> None:
+        if target is None:
+            print(f"{work:<58}{_figure(measured):>9}{'':<20}{detail}", flush=True)
+        else:
+            self._line(work, measured, f"<= {target:,}", measured <= target, detail)
 
     def at_least(self, work: str, measured: float, target: float, detail: str = "") -> None:
         self._line(work, measured, f">= {target:,}", measured >= target, detail)
 
     def _line(self, work: str, measured: float, target: str, met: bool, detail: str) -> None:
         self.missed += not met
-        figure = f"{measured:,.0f}" if measured >= 100 else f"{measured:.2f}"
-        print(f"{work:<58}{figure:>8}  {target:<11}{'met' if met else 'MISSED':<7}{detail}", flush=True)
+        print(f"{work:<58}{_figure(measured):>9}  {target:<11}{'met' if met else 'MISSED':<7}{detail}", flush=True)
+
+
+def _figure(value: float) -> str:
+    return f"{value:,.0f}" if value >= 100 else f"{value:.2f}"

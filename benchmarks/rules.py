@@ -3,8 +3,9 @@
 from functools import partial
 from typing import Any
 
+from benchmarks.families import WEIGHTS
 from benchmarks.measure import Results
-from benchmarks.sweeps import WEIGHTS, seconds_per_design
+from benchmarks.sweeps import seconds_per_design
 
 _RULE = {"weight": WEIGHTS, "interim_cutoff": 0.999, "futility_cutoff": 0.8}
 

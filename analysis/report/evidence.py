@@ -55,6 +55,8 @@ def _studies(table: Mapping[str, Any]) -> Iterator[Block]:
     ]
     header = ["Study", *headings, table["noun"].capitalize(), "95% interval"]
     yield Table("The earlier studies, and what they predict.", header, rows, marked_rows=[len(studies)])
+    if table["on_log_scale"]:
+        yield note("For a new study the centre is the geometric mean.")
     if "lower" in studies[0]["data"]:
         yield note("Each interval is that of the normal law taken for its study, and may differ from the one in print.")
     yield Picture("The earlier studies and their meta-analytic-predictive (MAP) prior.", forest(table))

@@ -71,6 +71,7 @@ class Form:
         )
         self.upload = pn.widgets.FileInput(accept=".csv,.tsv,.txt,.xlsx", width=300)
         self.fields: dict[str, Any] = {}
+        self._every_field: dict[str, Any] = {}
         self.inputs = pn.Column(margin=0)
         self.find = pn.widgets.Button(label="Find the design", stylesheets=[BUTTON], width=300)
         self.page = Page(lambda ending: worker.do(one_trial.report_file, self._request(), ending))
@@ -98,16 +99,17 @@ class Form:
         _offer(self.scale, {name.replace("-", " ").capitalize(): name for name in scales})
         self.scale.visible = len(scales) > 1
         self.upload.visible = self.source.value == "table"
-        # What was typed stays only under the very same words.
-        typed = {widget.label: widget.value for widget in self.fields.values()}
-        self.fields = {
-            name: pn.widgets.TextInput(label=label, placeholder=placeholder, value=typed.get(label, ""), max_length=40)
-            for name, (label, placeholder) in self._labels().items()
-        }
-        for widget in self.fields.values():
-            widget.param.watch(self._clear, "value")
+        self.fields = {name: self._field(*words) for name, words in self._labels().items()}
         self.inputs[:] = list(self.fields.values())
         self._clear()
+
+    def _field(self, label: str, placeholder: str) -> Any:
+        """What was typed stays, but only under the very same words."""
+        if label not in self._every_field:
+            self._every_field[label] = pn.widgets.TextInput(label=label, max_length=40)
+            self._every_field[label].param.watch(self._clear, "value")
+        self._every_field[label].placeholder = placeholder
+        return self._every_field[label]
 
     def _labels(self) -> dict[str, tuple[str, str]]:
         """By entry, its label and what an empty field stands for."""

@@ -1,5 +1,6 @@
 """Margins, comparators, what borrowing saves, a spec's targets, and the remarks on a design."""
 
+import html
 import json
 import os
 import re
@@ -207,7 +208,7 @@ def test_the_same_remarks_reach_python_the_report_and_the_service(cli):
     with pytest.warns(sweep.SweepWarning, match=re.escape(said)):
         lazy.compute()
     cli("report s.zarr -o r.html --alpha 0.1")
-    assert in_plain_words(said) in text_of(Path("r.html"))
+    assert in_plain_words(said) in html.unescape(text_of(Path("r.html")))
     assert answers.answer(View.of(ds), "designs", [("alpha", "0.1")])[2] == [said]
 
 

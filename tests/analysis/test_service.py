@@ -243,6 +243,7 @@ def test_the_form_leads_from_a_table_to_a_report(page, tmp_path):
             ("Earlier evidence", "A table of studies"),
         ):
             page.get_by_label(label, exact=True).select_option(label=choice)
+        expect(page.get_by_label("Scale of the sd between studies")).to_be_visible()
         page.locator("input[type=file]").set_input_files(tmp_path / "arms.csv")
         page.get_by_label("Planned difference in response rates").fill("0.35")
         for allocation, expected in (("200", "above this page's limit of 10"), ("2", design)):

@@ -156,5 +156,5 @@ def test_the_forest_page_shows_ratios_and_keeps_names_as_text(cli):
     reach = (0.99 / 0.45) ** 0.5
     assert f"0.67 ({0.67 / reach:.5g} to {0.67 * reach:.5g})" in cli("prior", path, "--plot forest.html").out
     page = Path("forest.html").read_text(encoding="utf-8")
-    assert "Geometric mean" in page and "Hazard ratio" in page
+    assert "geometric mean" in page and "Hazard ratio" in page
     assert "<script>x" not in page and "HR (&lt;b&gt;)" in page
