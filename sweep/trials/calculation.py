@@ -12,6 +12,8 @@ from sweep.trials.kinds import layout_of
 from sweep.trials.settings import Axes, Results, Settings, product
 from sweep.trials.simulation import Simulation
 
+_ROWS_AT_ONCE = 24_000  # so that their priors stay in the processor's cache
+
 
 @dataclass(frozen=True)
 class Calculation:
@@ -35,8 +37,13 @@ class Calculation:
             engine = Simulation(alike, settings.draws, settings.seed) if settings.engine == "simulation" else alike
             return getattr(engine, self.method)(along)
 
-        designs = designs_of(layout, settings, rows, cells["weight"])
-        results = designs.joined(ask)
-        if settings.is_calibrated and self.method == "operating" and np.isnan(designs.cutoff).any():
-            warn(NO_CUTOFF)
-        return results
+        parts = []
+        for start in range(0, len(rows["threshold"]), _ROWS_AT_ONCE):
+            some = {name: values[start : start + _ROWS_AT_ONCE] for name, values in rows.items()}
+            designs = designs_of(layout, settings, some, cells["weight"])
+            parts.append(designs.joined(ask))
+            if settings.is_calibrated and self.method == "operating" and np.isnan(designs.cutoff).any():
+                warn(NO_CUTOFF)
+        return (
+            parts[0] if len(parts) == 1 else {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        )

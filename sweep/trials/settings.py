@@ -86,8 +86,9 @@ class Settings:
 
 def product(values: Axes) -> dict[str, Array]:
     """Every combination as flat columns; the last entry runs fastest."""
-    mesh = np.meshgrid(*values.values(), indexing="ij")
-    return {name: column.ravel() for name, column in zip(values, mesh, strict=True)}
+    mesh = np.meshgrid(*values.values(), indexing="ij", copy=False)
+    # A column of one value stays a view of it.
+    return {name: column.reshape(-1) for name, column in zip(values, mesh, strict=True)}
 
 
 def is_rule(weight: Array) -> bool:

@@ -15,7 +15,11 @@ from scipy import optimize, stats
 
 import analysis
 import sweep
+from analysis.reading.view import View
+from sweep.errors import quietly
 from sweep.files import to_toml
+from sweep.grid import Role
+from sweep.interface import product
 from tests.support import HYBRID, HYBRID_BINARY, REMARKS, SINGLE, SINGLE_BINARY, computed, spec
 
 # Many of these designs are odd on purpose. The remarks that they earn have tests of their own.
@@ -323,3 +327,23 @@ def test_quick_commands_leave_heavy_libraries_alone(arguments, heavy):
         for line in subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
     }
     assert "typer" in imported and heavy not in imported
+
+
+@pytest.mark.parametrize("cap", [0.04, 0.07])
+def test_a_cap_gives_what_checking_every_design_gives(cap):
+    """The search checks the worst type I error of only some weights, and past the answer tries only some."""
+    grid = {"n_control": range(1, 90), "weight": {"start": 0, "stop": 1, "step": 0.05}, "drift": None, "theta": None}
+    ds = computed(HYBRID_BINARY, outputs=["operating"], **grid)
+    view = View.of(ds)
+    rows = product(view.axes(Role.SCENARIO, Role.SIZE))
+    worst = view.spec.designs(rows, ds.weight.values).frequentist_error(None)["frequentist_type1_error"]
+    power = ds.power.where((ds.type1_error <= 0.025) & (ds.power >= 0.8) & (worst <= cap))
+    works = power.notnull().any("weight")
+    n_control = works.idxmax().item()
+    last_failure = ds.n_control[~works].max().item()
+    expected = n_control, power.sel(n_control=n_control).round(12).idxmax().item(), 3 * (last_failure + 1)
+    with quietly():
+        in_sweep = analysis.minimal_designs(ds, max_type1=cap)
+        scanned = analysis.size(spec(HYBRID_BINARY, **grid), max_type1=cap)
+    assert (in_sweep.n_control, in_sweep.weight, in_sweep.n_stable) == expected
+    assert (scanned.n_control, scanned.weight, scanned.n_stable) == expected

@@ -4,6 +4,7 @@ import importlib.util
 import itertools
 import os
 import pickle
+import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
@@ -162,3 +163,11 @@ def test_the_digest_follows_imports_through_nested_packages(tmp_path):
 
     original = digest("original")
     assert {name for copy, name in enumerate(sources) if digest(copy, name) != original} == set(imported)
+
+
+def test_compiling_is_announced_once_on_a_machine(tmp_path):
+    script = "import numpy as np; from sweep.stats.normal.one_arm_rates import rejection_rates as f; "
+    script += "f(np.zeros((1, 1)), np.ones(1), np.zeros((1, 1)))"
+    options = {"env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}, "capture_output": True, "text": True}
+    first, second = (subprocess.run([sys.executable, "-c", script], check=True, **options).stderr for _ in range(2))
+    assert ("happens once" in first, second) == (True, "")

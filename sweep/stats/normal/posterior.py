@@ -37,18 +37,18 @@ def robust_posterior(prior: RobustPrior, n: Array) -> Array:
     rows, component_count = weight.shape
     posterior = np.empty((rows, component_count), Component)
     for r in range(rows):
+        data_variance = 1 / n[r]
         for k in range(component_count):
             variance = sd[r, k] ** 2
-            marginal_variance = variance + 1 / n[r]
-            precision = 1 / variance + n[r]
+            marginal_precision = 1 / (variance + data_variance)
             component = posterior[r, k]
-            component.log_mass = log_weight(weight[r, k] / math.sqrt(marginal_variance))
-            component.decay = 0.5 / marginal_variance
+            component.log_mass = log_weight(weight[r, k] * math.sqrt(marginal_precision))
+            component.decay = 0.5 * marginal_precision
             component.prior_mean = mean[r, k]
-            component.mean = mean[r, k] / variance / precision
-            component.slope = n[r] / precision
-            component.sd = 1 / math.sqrt(precision)
-            component.inverse_sd = math.sqrt(precision)
+            component.mean = mean[r, k] * data_variance * marginal_precision
+            component.slope = variance * marginal_precision
+            component.sd = math.sqrt(component.slope * data_variance)
+            component.inverse_sd = 1 / component.sd
             component.informative = k < prior.informative_count
     return posterior
 
