@@ -49,20 +49,23 @@ def single_arm_design(external_mean, n_external, n_current, weight):
 
 
 def hybrid_boundary(prior, n_control, n_treated, y_control, threshold=0.0, cutoff=0.975):
-    share, mean, sd = posterior(prior, n_control, y_control)
-
-    def excess(y):
-        _, treated, spread = posterior([(1, 0, 100)], n_treated, y)
-        return share @ special.ndtr((threshold + mean - treated) / np.hypot(sd, spread)) - cutoff
-
-    return optimize.brentq(excess, -100, 100, xtol=1e-13)
+    """By bisection, at one control mean or at many. The treated arm's prior is N(0, 100²)."""
+    share, mean, sd = np.moveaxis([posterior(prior, n_control, y) for y in np.ravel(y_control)], 1, 0)
+    precision = 100**-2 + n_treated
+    low, high = np.full(len(share), -100.0), np.full(len(share), 100.0)
+    for _ in range(55):
+        y = (low + high) / 2
+        z = (threshold + mean - n_treated * y[:, None] / precision) / np.sqrt(sd**2 + 1 / precision)
+        rejects = (share * special.ndtr(z)).sum(axis=1) >= cutoff
+        low, high = np.where(rejects, y, low), np.where(rejects, high, y)
+    return y.reshape(np.shape(y_control))
 
 
 def hybrid_rates(n_external, n_control, n_treated, weight, target, threshold=0.0, truth=(0.0, 0.0), nodes=4001):
     """Type I error, power, and the rate at `truth` (drift, effect), for an external mean of 0, on dense grids."""
     prior, v = [(weight, 0, n_external**-0.5), (1 - weight, 0, 1)], 1 / n_external
     y = np.linspace(-1, 1, nodes) * (8 * np.sqrt(v + 1 / n_control) + abs(threshold) + abs(target) + abs(truth[0]))
-    c = np.array([hybrid_boundary(prior, n_control, n_treated, point, threshold) for point in y])
+    c = hybrid_boundary(prior, n_control, n_treated, y, threshold)
 
     def rate(control, variance, effect):  # θ_C ~ N(control, variance), with the effect fixed
         total = variance + 1 / n_control

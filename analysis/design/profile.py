@@ -89,7 +89,10 @@ class Profile:
         if not self.design.description.has_drift:
             return _NO_CONTROL
         low, high = illustrations.inner_controls(self.design.exact, self.guarded_controls)
-        others = self.stored_controls[(low <= self.stored_controls) & (self.stored_controls <= high)]
+        rounding = 1e-9 * (high - low)
+        others = self.stored_controls[
+            (low - rounding <= self.stored_controls) & (self.stored_controls <= high + rounding)
+        ]
         if len(others) < 3:
             others = illustrations.round_values(low, high, 4, is_logged=self.design.description.drift_is_ratio)
         return _with_spread(np.array([self.assumed_control, np.clip(self.worst_control, low, high)]), others, 5)

@@ -109,7 +109,8 @@ def test_the_store_keeps_the_studies_and_their_names_stay_text(hybrid):
         (ODD, "23", "107"),
         ("B", "12", "44"),
     ]
-    assert f"It assumes a control response rate of {studies[-1]['Response rate'][:3]}" in text_of(folder / "r.html")
+    assumed = re.search(r"It assumes a control response rate of ([\d.]+),", text_of(folder / "r.html"))[1]
+    assert float(assumed) == approx(float(studies[-1]["Response rate"]), abs=0.002)
     assert "<b>" not in (folder / "r.html").read_text()
     word = docx.Document(folder / "r.docx")
     assert (word.paragraphs[0].style.name, word.paragraphs[0].text) == ("Title", ODD)

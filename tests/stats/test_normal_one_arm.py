@@ -92,7 +92,8 @@ def test_ess_is_the_mean_squared_score():
     share, mean, sd = (field.T for field in prior.components)
     mass = share * stats.norm.pdf(x, mean, sd) * step
     own = (share / sd**2).ravel()
-    assert mixed_ess(mass, (mean - x) / sd**2, own, prior.informative_count, weights) == approx(expected, rel=1e-10)
+    (found,) = mixed_ess(mass[None], ((mean - x) / sd**2)[None], own[None], prior.informative_count, weights[None])
+    assert found == approx(expected, rel=1e-10)
 
 
 @pytest.mark.parametrize("components", [1, 3])
