@@ -11,6 +11,10 @@ MISSING = "–"
 _LOCATIONS = ("critical_value", "posterior_mean", "posterior_median", "hpd_lower", "hpd_upper")
 
 _PLAIN_WORDS = {
+    'weight = "ess" lets': "The weight is chosen to let",
+    "n_treated no larger than n_control": "no more treated patients than controls",
+    " as control_mean": "",
+    " as follow_up": "",
     "Set max_type1": "Set a cap on the worst type I error",
     "Widen drift_range": "Widen the range of drift",
     "widen drift_range": "widen that range",
@@ -52,6 +56,9 @@ DESIGN_LABELS = {
     "power_at_target": "power at the target effect, with no drift",
     "n_no_borrowing": "patients, or events, that the same search needs at weight 0",
     "n_enrol": "patients to enrol, allowing for dropout",
+    "assurance": "probability of success under the design prior",
+    "false_positive": "probability of success with the null true, under the design prior",
+    "predictive_value": "probability of the alternative given success, under the design prior",
 }
 
 

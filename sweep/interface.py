@@ -16,7 +16,16 @@ from sweep.trials.kinds import every_layout
 from sweep.trials.layouts.hybrid import NO_ROOM
 from sweep.trials.observations import observed_data
 from sweep.trials.outcomes.log_rate import FEW_EVENTS
-from sweep.trials.rule_statement import RuleStatement, StatedAnalysis, cutoff_in_words, final_rule, rule_statement
+from sweep.trials.rule_statement import (
+    RuleStatement,
+    StatedAnalysis,
+    binding_in_words,
+    calibration_in_words,
+    cutoff_in_words,
+    final_rule,
+    look_rule,
+    rule_statement,
+)
 from sweep.trials.settings import SIDES, Axes, Results, product
 from sweep.trials.simulation import Simulation
 from sweep.trials.statement import BORROWING_NAMES, Statement, statement
@@ -39,6 +48,8 @@ __all__ = [
     "StatedAnalysis",
     "Statement",
     "analyse_look",
+    "binding_in_words",
+    "calibration_in_words",
     "component_fields",
     "cutoff_in_words",
     "every_layout",
@@ -48,6 +59,7 @@ __all__ = [
     "illustrations",
     "influence",
     "layout_in",
+    "look_rule",
     "observed_data",
     "patients",
     "product",

@@ -154,9 +154,11 @@ def required_size(view: View, targets: Targets, best: xr.Dataset) -> Figure:
         label = _scenario_label(dims[::-1], key) or "with borrowing"
         marks.append(chart.line(*values, label, chart.DESIGN, number))
         marks.append(Points(*values, label, chart.shade(chart.DESIGN, number), _MARKERS[number // 5 % len(_MARKERS)]))
+    plain = table[[x, "n_no_borrowing"]].drop_duplicates().to_numpy(float)
+    marks.append(Points(plain[:, 0], plain[:, 1], "no borrowing", chart.NO_BORROWING, "square", 6))
     usual = table[[x, "n_frequentist"]].drop_duplicates().to_numpy(float)
     marks.append(Points(usual[:, 0], usual[:, 1], "the usual test", chart.NO_BORROWING, "x", 10))
-    ylim = 0, 1.1 * table[[total, "n_frequentist"]].max().max()
+    ylim = 0, 1.1 * table[[total, "n_no_borrowing", "n_frequentist"]].max().max()
     drawn = Chart(
         f"{counted} needed", view.long_name(x).capitalize(), f"{counted} in all", marks, (x, total), ylim=ylim
     )

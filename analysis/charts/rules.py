@@ -91,7 +91,7 @@ def boundary(design: Design) -> Figure:
             Chart(
                 f"{analysis.name} ({analysis.size})",
                 f"Controls' {rule.observation}",
-                "The treated arm's",
+                "Treated arm's result",
                 marks,
                 names=("control", "treated"),
                 logx=is_logged,

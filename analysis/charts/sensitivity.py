@@ -113,6 +113,8 @@ def posterior_weight(profile: Profile) -> Figure:
 
 def borrowed(design: Design, across: influence.AcrossResults | None = None) -> Figure:
     """The posterior's ESS less the trial's own, at each plausible result."""
+    if design.row.get("n_control") == 0:
+        raise InputError("With no concurrent controls, what is borrowed depends on no result. See the prior's ESS.")
     across = across or influence.across_results(design.exact)
     description = design.description
     marks: list[Mark] = [

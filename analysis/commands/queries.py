@@ -74,6 +74,13 @@ def designs(
     }.items():
         if (count := sum(row["status"] == status for row in rows)) and not view.has_given_size:
             note(f"In {count} of {len(rows)} scenarios, {remark}")
+    if view.ds.sizes.get("design_prior", 1) > 1:
+        note("--at design_prior=NAME adds each design's assurance.")
+    with_own = [name for name, priors in view.spec.document.get("prior_sets", {}).items() if "informative" in priors]
+    if with_own and {"external_mean", "external_effect"} & view.spec.axes.keys():
+        note(
+            f"The external data play no part in the sets that have their own informative prior: {', '.join(with_own)}."
+        )
     if draws := view.spec.settings.draws:
         error = (targets.power * (1 - targets.power) / draws) ** 0.5
         note(

@@ -54,7 +54,8 @@ class View:
     def of(cls, ds: xr.Dataset) -> Self:
         if not isinstance(ds, xr.Dataset) or "spec" not in ds.attrs:
             raise InputError(
-                "ds must be a dataset from sweep.run, sweep.open_store or sweep.evaluate, with its attributes."
+                f"ds must be a dataset from trialsweep.run, open_store or evaluate, with its attributes. This "
+                f"{type(ds).__name__} is not. For a store's path, give trialsweep.open_store(path)."
             )
         if ds.attrs.get("status") == "unfinished":
             raise InputError("ds comes from an unfinished store. Run its spec again to resume, then open it anew.")

@@ -13,7 +13,18 @@ from analysis.report.document import Block, Document, Heading, Paragraph, Pictur
 from analysis.report.evidence import evidence_and_priors
 from sweep.files import to_toml
 from sweep.grid import POWER, Role
-from sweep.interface import Designs, Progress, Spec, final_rule, finished, influence, observed_data, stage_of, statement
+from sweep.interface import (
+    Designs,
+    Progress,
+    Spec,
+    final_rule,
+    finished,
+    influence,
+    look_rule,
+    observed_data,
+    stage_of,
+    statement,
+)
 from sweep.version import software_versions
 
 _TABLE_WEIGHTS = np.arange(11) / 10
@@ -79,6 +90,9 @@ def _result(trial: Analysed) -> Iterator[Block]:
         "lead",
     )
     yield from (Paragraph(caution, kind="caution") for caution in trial.cautions)
+    if trial.progress is not None:
+        look = designs.trial.rule.looks[(trial.progress.look or 1) - 1]
+        yield Paragraph(look_rule(designs.trial, look), "The rule at this look.")
     yield Paragraph(final_rule(designs.trial), "The rule at the end." if trial.spec.settings.looks else "The rule.")
     yield Table("The trial's data.", ["", "Value"], list(_data(trial)))
     probabilities = {
@@ -94,9 +108,7 @@ def _result(trial: Analysed) -> Iterator[Block]:
     rows.append(["95% highest-density interval", trial.interval(row)])
     yield Table(f"The posterior of the {description.effect_noun}.", ["", "Value"], rows)
     yield from (note(text) for text in trial.notes)
-    is_outside = not row["hpd_lower"] <= designs.rows["threshold"].item() <= row["hpd_upper"]
-    if is_outside != (not 0.025 < row["posterior_probability"] < 0.975):
-        yield note("The decision rests on the probability, not on the interval, whose two tails need not be equal.")
+    yield note("The decision rests on the probability, not on the interval, whose two tails need not be equal.")
     yield _posterior(trial)
 
 
@@ -162,6 +174,7 @@ def _tipping(trial: Analysed) -> Iterator[Block]:
     header = ["Weight", "Estimate", "95% interval", "Probability of benefit", borrowed, "Decision"]
     planned = [tabled.tolist().index(row["weight"])]
     yield Table("The analysis at other weights. The planned one is in bold.", header, rows, 0, planned)
+    yield note("At a weight of 0, what is borrowed is the worth of the vague prior.")
     yield Picture("The result against the weight.", charts.tipping(trial.designs, analyses, tipping))
 
 

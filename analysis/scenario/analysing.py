@@ -112,7 +112,7 @@ def _verdicts(row: Mapping[str, Any]) -> Iterator[str]:
 def _notes(spec: Spec, row: Mapping[str, Any]) -> Iterator[str]:
     if "tipping_weight" not in row:
         drift = " The conditional power takes the controls at the prior's mean." if spec.description.has_drift else ""
-        yield f"Both chances are of meeting the final criteria for success, and ignore later looks.{drift}"
+        yield f"The predictive probability and the conditional power ignore later looks.{drift}"
     if spec.settings.is_calibrated:
         yield "The final cutoff is calibrated for the design's own weight and sizes, and then held fixed."
     if spec.description.is_logged:

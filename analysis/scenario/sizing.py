@@ -43,7 +43,8 @@ def size(spec: Any = None, *, sampling: str = "average", max_n: int | None = Non
 def power(spec: Any = None, *, sampling: str = "average", n_total: int | None = None, **keywords: Any) -> Answer:
     """The best weight at a given size, and its power, whether or not that is enough.
 
-    It is the weight with the most power among those that keep the type I error. The size is given by its grid entries,
+    It is the weight with the most power among those that keep the type I error; for a hybrid with no cap, that of
+    the "ess" rule. The size is given by its grid entries,
     or as `n_total`: the most patients, or events, in all. The other keywords are as for `size`.
 
     >>> best = power("lupus", method="modified", n_total=12)
@@ -58,6 +59,10 @@ def power(spec: Any = None, *, sampling: str = "average", n_total: int | None = 
     require_one(resolved, Role.SIZE)
     criteria = Criteria(resolved, targets, has_given_size=True)
     row = by_scan.best_at_size(criteria)
+    if resolved.has_rule:
+        notes.append(
+            'The weight is that of the "ess" rule. To have the best one, give a cap as max_type1 (--max-type1).'
+        )
     return _answer(resolved, row, [*notes, *remarks.on_given_size(criteria, [row])])
 
 

@@ -40,6 +40,8 @@ def columns(criteria: Criteria) -> list[str]:
     names += ["status", "power_at_target", "n_no_borrowing", *spec.further_sizes]
     if criteria.targets.dropout is not None:
         names.append("n_enrol")
+    if criteria.design_prior is not None:
+        names += ["assurance", "false_positive", "predictive_value"]
     return names
 
 
@@ -153,6 +155,9 @@ def describe(criteria: Criteria, grid: Candidates, designs: Designs, is_found: A
     result |= designs.further_sizes()
     if targets.dropout is not None:
         result["n_enrol"] = designs.to_enrol(targets.dropout)
+    if criteria.design_prior is not None:
+        along = {"design_prior": np.array([criteria.design_prior])}
+        result |= {name: values.ravel() for name, values in designs.joined(lambda own: own.assurance(along)).items()}
     return result
 
 

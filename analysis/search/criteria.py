@@ -33,9 +33,13 @@ class Candidates(NamedTuple):
 
 
 class Criteria:
-    def __init__(self, spec: Spec, targets: Targets, *, has_given_size: bool = False) -> None:
+    def __init__(
+        self, spec: Spec, targets: Targets, *, has_given_size: bool = False, design_prior: str | None = None
+    ) -> None:
         self.spec = spec
         self.has_given_size = has_given_size
+        self.design_prior = design_prior
+        """The one whose assurance stands beside each design."""
         self.targets = targets
         self.guarded = spec.guarded_range(targets)
         self.equal_power = 1e-5 if spec.settings.is_calibrated else 0.0

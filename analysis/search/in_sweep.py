@@ -82,7 +82,9 @@ def designs_of(view: View, targets: Targets, *, remarking: bool = False) -> xr.D
     view.require_rates()
     scenarios = view.axes(Role.SCENARIO)
     sizes = view.axes(Role.SIZE)
-    criteria = Criteria(view.spec, targets, has_given_size=view.has_given_size)
+    beliefs = view.ds.coords.get("design_prior")
+    design_prior = str(beliefs.item()) if beliefs is not None and beliefs.size == 1 else None
+    criteria = Criteria(view.spec, targets, has_given_size=view.has_given_size, design_prior=design_prior)
     blocks = _Blocks(criteria, scenarios, sizes, remarking)
 
     # First the best weight at each size, block by block.

@@ -81,10 +81,7 @@ def on_given_size(criteria: Criteria, rows: Sequence[Row]) -> Iterator[str]:
     short = sum(bool(criteria.keeps_type1(row)) for row in failing)
     for count, words in (
         (short, f"the power is short of {criteria.targets.power:g}"),
-        (
-            len(failing) - short,
-            "the type I error is above its target at every weight that was tried; the least is shown",
-        ),
+        (len(failing) - short, "the type I error is above its target; of any weights left open, the least is shown"),
     ):
         if count:
             yield f"At this size {words}." if len(rows) == 1 else f"In {count} of {len(rows)} scenarios {words}."

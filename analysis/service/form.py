@@ -91,6 +91,11 @@ class Form:
     def kind(self) -> dict[str, str]:
         return {"design": self.design.value, "endpoint": self.endpoint.value, "scale": self.scale.value}
 
+    @property
+    def _usual_allocation(self) -> int:
+        """Borrowed controls take the place of randomised ones."""
+        return 2 if layout_in(self.kind).description.has_drift else 1
+
     def _offer_fields(self, event: Any = None) -> None:
         layouts = [layout for layout in every_layout() if layout.design == self.design.value]
         endpoints = {layout.outcome.name for layout in layouts}
@@ -126,7 +131,7 @@ class Form:
         entries = layout.names(Role.SCENARIO, Role.SIZE, Role.WEIGHT)
         for name, label in ((_TYPED_EVIDENCE if is_typed else {}) | _ASSUMPTIONS).items():
             if name in entries:
-                default = 1 if name == "allocation" else layout.parameter(name).default
+                default = self._usual_allocation if name == "allocation" else layout.parameter(name).default
                 labels[name] = label.format(**words), "" if default is None else f"{default:g}"
         usual = Targets().given()
         labels |= {name: (label, str(usual.get(name, "none"))) for name, label in TARGETS.items()}
@@ -135,7 +140,7 @@ class Form:
     def _request(self) -> one_trial.Request:
         typed = {name: text for name, widget in self.fields.items() if (text := str(widget.value).strip())}
         if "allocation" in self.fields:
-            typed.setdefault("allocation", "1")
+            typed.setdefault("allocation", str(self._usual_allocation))
         has_table = self.source.value == "table"
         if not self.better.value:
             raise SweepError("Choose which is better: a lower outcome or a higher one.")

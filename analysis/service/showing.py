@@ -62,4 +62,7 @@ def _figures(profile: Profile) -> list[Figure]:
         figures.append(rules.stops(profile))
     if design.description.has_drift:
         figures.append(sensitivity.drift(profile))
-    return [*figures, curves.estimate([profile], "bias"), sensitivity.borrowed(design)]
+    figures.append(curves.estimate([profile], "bias"))
+    if design.row.get("n_control") != 0:
+        figures.append(sensitivity.borrowed(design))
+    return figures

@@ -88,8 +88,10 @@ def check_names(tables: Mapping[str, Any], field: str) -> None:
         raise InputError(f"{field} has {len(tables)} tables. Give at most {MOST_NAMES}.")
     for name, table in tables.items():
         if not isinstance(table, dict) or "point" in table or "mean" in table:
+            key = "effect" if field == "design_priors" else "informative"
             raise InputError(
-                f"{field}.{name} = {schema.shown(table)} must be in a named table, as in [{field}.cautious]."
+                f"{field}.{name} = {schema.shown(table)} must be in a named table and under a key, as in "
+                f"[{field}.cautious] and then {key} = {{ ... }}."
             )
         if not name or name != name.strip() or len(name) > _LONGEST_NAME or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
             raise InputError(

@@ -163,6 +163,7 @@ def _entries(layout: Layout, document: schema.Document) -> dict[str, Entry]:
     for name in given:
         if name not in known:
             remedy = f"Its entries are: {', '.join(known)}." if name in grid.ENTRIES else suggest(name, known)
+            remedy = 'It is for SAM, which needs design = "hybrid".' if name == "conflict_margin" else remedy
             raise InputError(f"grid.{name} is not an entry of a {layout.outcome.name} {layout.design} design. {remedy}")
     entries = {}
     for parameter in layout.parameters:

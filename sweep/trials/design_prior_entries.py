@@ -27,6 +27,8 @@ def check(layout: Layout, settings: Settings, axes: Axes) -> None:
     for name, given in settings.design_priors.items():
         field = f"design_priors.{name}"
         _check_scale(f"{field}.effect", given["effect"], is_logged=layout.description.is_logged)
+        if layout.description.is_logged and "n_current" not in axes:
+            _warn_if_ratio(f"{field}.effect", given["effect"], settings)
         _check_scale(f"{field}.{CONTROL}", given.get(CONTROL, []), is_logged=layout.outcome.is_logged)
         if isinstance(given.get(CONTROL), dict):
             point = given[CONTROL]["point"]
@@ -51,4 +53,15 @@ def _check_scale(field: str, law: Any, *, is_logged: bool) -> None:
             raise InputError(
                 f"{field}: mean = {part['mean']:g} with sd = {part['sd']:g} is out of all scale. Normal components "
                 "are on the log scale here: give the mean and the sd of the log."
+            )
+
+
+def _warn_if_ratio(field: str, law: Any, settings: Settings) -> None:
+    """A hoped-for ratio, typed where its log belongs, lies far in the null or is too good to be true."""
+    for part in [] if isinstance(law, dict) else law:
+        mean = part["mean"]
+        if mean >= 1 or (settings.sign > 0 and mean > max(0.3, 2 * part["sd"])):
+            warn(
+                f"{field}: mean = {mean:g} is a log, and stands for a ratio of {np.exp(mean):.3g}. If you meant a "
+                f"ratio of {mean:g}, give mean = {np.log(mean):.3g}."
             )

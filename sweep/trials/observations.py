@@ -48,7 +48,9 @@ def _from_summaries(trial: Trial, given: Observations) -> Data:
         if name not in needed + times:
             raise InputError(f"{as_flag(name)} is not for this {outcome.name} {trial.layout.design} design. {remedy}")
         if not math.isfinite(value) or (name in times and value <= 0):
-            raise InputError(f"{as_flag(name)} = {value:g} must be a finite number, and a time must be above 0.")
+            raise InputError(
+                f"{as_flag(name)} = {value:g} must be a finite number{' above 0' if name in times else ''}."
+            )
     for name in needed:
         if name not in given:
             raise InputError(f"{as_flag(name)} is missing. {remedy}")

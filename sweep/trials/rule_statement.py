@@ -36,14 +36,18 @@ def rule_statement(designs: Designs) -> RuleStatement:
     analyses = [_look(trial, look, number) for number, look in enumerate(rule.looks, 1)]
     analyses.append(_final(trial))
     order = "" if rule.is_plain else "Probabilities are posterior ones, and success comes before no-go."
-    notes = [order, calibration_in_words(trial)]
-    if rule.stops_for_futility and rule.binding:
-        notes.append("Stops for futility bind: the type I error holds only if the trial does stop.")
-    elif rule.stops_for_futility:
-        notes.append("Stops for futility do not bind: every type I error ignores them, and all else follows them.")
+    notes = [order, calibration_in_words(trial), binding_in_words(trial)]
     notes.append(caveat(trial, any(analysis.boundary.has_gaps for analysis in analyses)))
     sides = ("at most", "at least") if trial.settings.sign > 0 else ("at least", "at most")
     return RuleStatement(analyses, trial.layout.observation, *sides, [note for note in notes if note])
+
+
+def binding_in_words(trial: Trial) -> str:
+    if not trial.rule.stops_for_futility:
+        return ""
+    if trial.rule.binding:
+        return "Stops for futility bind: the type I error holds only if the trial does stop."
+    return "Stops for futility do not bind: every type I error ignores them, and all else follows them."
 
 
 def cutoff_in_words(trial: Trial) -> str:
@@ -97,7 +101,7 @@ def _size(trial: Trial, analysis: Analysis) -> str:
     return trial.layout.description.size_in_words.format(**{name: int(size.item()) for name, size in sizes.items()})
 
 
-def _look(trial: Trial, look: Analysis, number: int) -> StatedAnalysis:
+def look_rule(trial: Trial, look: Analysis) -> str:
     futility = _futility(trial)
     if look.least_predictive is not None:
         futility.append(
@@ -107,9 +111,14 @@ def _look(trial: Trial, look: Analysis, number: int) -> StatedAnalysis:
     if futility:
         sentences.append(f"Stop for futility if {', or if '.join(futility)}.")
     sentences.append("Otherwise go on." if sentences else "The trial goes on whatever the result.")
-    names = "Stop for success" if look.success else "", "Stop for futility" if futility else ""
+    return " ".join(sentences)
+
+
+def _look(trial: Trial, look: Analysis, number: int) -> StatedAnalysis:
+    stops_for_futility = "futility_cutoff" in trial.rows or look.least_predictive is not None
+    names = "Stop for success" if look.success else "", "Stop for futility" if stops_for_futility else ""
     return StatedAnalysis(
-        f"Look {number}", _size(trial, look), " ".join(sentences), boundary_table(trial, look), *names
+        f"Look {number}", _size(trial, look), look_rule(trial, look), boundary_table(trial, look), *names
     )
 
 

@@ -88,6 +88,12 @@ def _borrowing(trial: Trial, values: dict[str, str]) -> str:
             f"{opening} is a power prior: a vague prior, times the earlier evidence's likelihood to the power of the "
             "weight. It borrows as much whatever the trial shows."
         )
+    if trial.borrowing.weight.item() == 1:
+        return (
+            f"{opening} is the informative part alone, so nothing takes over in a conflict with the earlier evidence."
+        )
+    if trial.arms.sizes.arms.get("n_control") == 0:
+        return f"{opening} mixes an informative part with a vague one. With no controls, no data can shift that mix."
     words = (
         f"{opening} mixes an informative part with a vague one, which takes over when the trial conflicts with the "
         "earlier evidence."
@@ -122,6 +128,8 @@ def _design_prior(trial: Trial, laws: Mapping[str, Any]) -> str:
 
 def _evidence(trial: Trial, values: dict[str, str]) -> str:
     outcome = trial.outcome
+    if "informative" in trial.settings.priors:  # as in one set of priors, beside others that take the external data
+        return ""
     if "external_mean" in values:
         counted = "events, at which the" if outcome.sized_by_events else "patients, whose"
         return f"{values['n_external']} external {counted} {outcome.noun} was {values['external_mean']}"

@@ -24,6 +24,7 @@ OF_RULES = {"decisions", "stops", "expected_size"}
 def test_every_plot_draws_every_family_with_worded_axes(family):
     ds = computed(family, **SWEEPS[family])
     names = set(plots.__all__) - OF_RULES - {"forest", "save", "boundary"}
+    names -= {"borrowing"} if SWEEPS[family].get("n_control") == 0 else set()
     for name in names - ({"drift"} if family[0] != "hybrid" else set()):
         plot = getattr(plots, name)(ds)
         for panel in plot if isinstance(plot, hv.Layout) else [plot]:

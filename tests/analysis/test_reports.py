@@ -232,3 +232,15 @@ def test_the_report_of_a_look_gives_the_sizes_so_far(cli):
     cli("analyze --spec phase-two --n-current 24 --weight 0.3 --look 1 --observed 4 -o look.html")
     assert ["Patients in all so far", "12"] in tables_of(Path("look.html"))["The trial's data."]
     assert "Decision: continue" in text_of(Path("look.html"))
+    assert "The rule at this look. Stop for futility if the predictive" in text_of(Path("look.html"))
+
+
+def test_the_protocols_paragraph_holds_all_that_defines_the_analysis(tmp_path):
+    rule = {"cutoff": "calibrated", "calibrated_type1": 0.03, "borrowing": "sam", "conflict_margin": 0.45}
+    with quietly():
+        analysis.write_report(
+            computed(HYBRID_BINARY, threshold=0.1, outputs=["operating"], **rule), tmp_path / "r.html"
+        )
+    paragraph = re.search('<p class="quote">(.*)</p>', (tmp_path / "r.html").read_text())[1]
+    for phrase in ("non-inferiority, with a margin of 0.1", "0.45 to either side", "type I error within 0.03"):
+        assert phrase in paragraph

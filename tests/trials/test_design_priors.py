@@ -1,5 +1,7 @@
 """Averages over beliefs about the truth."""
 
+import json
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -108,3 +110,16 @@ def test_under_the_analysis_prior_the_posterior_is_calibrated(weight, cutoff):
 def test_what_is_refused(kind, law, message):
     with pytest.raises(InputError, match=message):
         sweep.evaluate(spec(kind, design_priors={"x": law}))
+
+
+def test_a_ratio_in_place_of_its_log_gets_a_warning():
+    with pytest.warns(sweep.SweepWarning, match=r"give mean = -0\.357"):
+        sweep.evaluate(spec(("two-arm", "survival"), design_priors={"x": {"effect": {"mean": 0.7, "sd": 0.1}}}))
+
+
+def test_a_design_shows_its_assurance_under_the_chosen_prior(cli):
+    beliefs = {"a": {"effect": {"mean": -0.3, "sd": 0.2}}, "b": {"effect": {"point": 0}}}
+    ds = sweep.run(spec(n_current=range(10, 40), design_priors=beliefs), "s.zarr")
+    assert "--at design_prior=NAME" in cli("designs s.zarr").err
+    (row,) = json.loads(cli("designs s.zarr --at design_prior=a --format json").out)
+    assert row["assurance"] == approx(float(ds.assurance.sel(design_prior="a", n_current=row["n_current"])))

@@ -51,8 +51,8 @@ def _borrowed(design: Design) -> Iterator[Block]:
     yield Paragraph(
         f"What is borrowed is the posterior's effective sample size (ELIR) less the trial's own {own_name}. It depends "
         f"on the {description.prior_result}{at_end}. Over the results that the earlier evidence predicts, its mean is "
-        f"{whole(across.mean_borrowed)} {counted} and its maximum {whole(across.most_borrowed)}, beside the trial's "
-        f"own {own} {own_name}."
+        f"{whole(across.mean_borrowed)} and its maximum {whole(across.most_borrowed)}, beside the trial's "
+        f"own {own} {own_name}. The vague part's own small worth is included."
     )
     if len(across.agreeing):
         low, high = (short(end, sd) for end in (across.agreeing.min(), across.agreeing.max()))

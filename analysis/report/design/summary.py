@@ -13,8 +13,9 @@ from analysis.report.document import Block, Heading, Paragraph, Table, note, sen
 from analysis.search import remarks
 from analysis.search.criteria import Criteria
 from analysis.search.in_sweep import question_cautions
-from sweep.console import as_rows
-from sweep.interface import illustrations
+from sweep.console import as_rows, counted
+from sweep.grid import MIXTURE
+from sweep.interface import binding_in_words, calibration_in_words, illustrations
 from sweep.spec.targets import Targets
 
 
@@ -43,7 +44,7 @@ def first_page(profile: Profile) -> Iterator[Block]:
     elif not design.meets_targets:
         yield Paragraph("This design does not meet the targets.", kind="caution")
     yield from cautions(design.view if design.status == "named" else design.scenario, design.targets, [design.row])
-    yield Paragraph(sentences(_trial(design), _evidence(design), _assumptions(profile)), "The trial.")
+    yield Paragraph(sentences(_trial(design), _margin(design), _evidence(design), _assumptions(profile)), "The trial.")
     yield Paragraph(_rule(design), "The rule.")
     yield Paragraph(_saving(design), "What borrowing saves.")
     yield Paragraph(_cost(profile), "What it costs.")
@@ -68,9 +69,13 @@ def for_the_protocol(profile: Profile) -> Iterator[Block]:
     power = f"At that effect the power is {percent(row['power_at_target'])}."
     text = sentences(
         _trial(design),
+        _margin(design),
         analysis,
+        "" if row.get("borrowing", MIXTURE) == MIXTURE else said.borrowing,
         _evidence(design),
         _rule(design),
+        calibration_in_words(design.exact.trial),
+        binding_in_words(design.exact.trial),
         said.assumption,
         _assumptions(profile),
         power,
@@ -115,6 +120,15 @@ def _trial(design: Design) -> str:
     )
 
 
+def _margin(design: Design) -> str:
+    description = design.description
+    threshold = design.row["threshold"]
+    beyond_no_effect = threshold - (1 if description.is_logged else 0)
+    if "n_current" in design.row or design.view.spec.settings.sign * beyond_no_effect <= 0:
+        return ""
+    return f"It tests non-inferiority, with a margin of {short(threshold)} for the {description.effect_noun}."
+
+
 def _evidence(design: Design) -> str:
     description = design.description
     studies = design.view.evidence.get("studies")
@@ -125,7 +139,11 @@ def _evidence(design: Design) -> str:
     if design.weight == 0:
         return f"At a weight of 0 it borrows nothing from {source}."
     ess = design.row["prior_ess"]
-    worth = "" if ess is None else f" The prior is worth about {ess:.0f} {description.counted}."
+    worth = (
+        ""
+        if ess is None
+        else f" The prior is worth about {counted(round(ess), description.counted.removesuffix('s'))}."
+    )
     return f"For {description.borrows_for} it borrows from {source}.{worth}"
 
 
@@ -160,13 +178,14 @@ def _rule(design: Design) -> str:
 
 def _saving(design: Design) -> str:
     row = design.row
-    counted = design.description.counted
     total = row[design.description.total]
     plain = row["n_no_borrowing"]
     usual = "" if row["n_frequentist"] is None else f"The usual test, with no prior, needs {row['n_frequentist']}."
+    if usual and row.get("n_control") == 0:
+        usual = f"The usual test would need {row['n_control_frequentist']} randomised controls as well."
     if plain is None:
         return sentences("With no borrowing, no trial of up to several times this size meets the targets.", usual)
-    needed = f"With no borrowing the same targets need {plain} {counted}"
+    needed = f"With no borrowing the same targets need {plain} {design.description.counted}"
     if not design.meets_targets:
         return sentences(f"{needed}.", usual)
     if plain <= total:
@@ -199,6 +218,8 @@ def _without_drift(profile: Profile) -> list[float]:
 
 
 def _cost(profile: Profile) -> str:
+    if profile.design.row.get("n_control") == 0:  # with no borrowing there would be nothing to compare with
+        return _false_positives(profile)
     plain = percent(profile.by_weight["frequentist_type1_error"][0])
     at_most = "at most " if profile.design.description.has_drift else ""
     return f"{_false_positives(profile)} With no borrowing it would be {at_most}{plain}."
@@ -240,6 +261,13 @@ def _key_figures(profile: Profile) -> Table:
     if "expected_events" in row:
         rows.append(["Events expected at the planned effect", *[f"{row['expected_events']:.0f}"] * 2])
     if "n_stable" in row:
-        rows.append(["Patients from which every larger trial meets the targets", str(row["n_stable"]), ""])
+        rows.append(
+            [
+                "Patients from which every larger trial meets the targets, at a weight chosen for it",
+                str(row["n_stable"]),
+                "",
+            ]
+        )
     header = ["", "This design", "Same size, no borrowing"]
-    return Table("The design beside the same trial with no borrowing.", header, rows)
+    calibrated = " Each has its own calibrated cutoff." if design.view.spec.settings.is_calibrated else ""
+    return Table(f"The design beside the same trial with no borrowing.{calibrated}", header, rows)

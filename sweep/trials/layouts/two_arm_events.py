@@ -70,7 +70,7 @@ class TwoArmEvents(TwoArm):
         )
         if "control_mean" not in values:
             return proportional
-        patients = "The patients are those who give the events at the target effect."
+        patients = "The number of patients is that expected to give these events at the planned effect."
         return f"{proportional} {patients} {super().assumption(values)}"
 
     def check_sizes(self, axes: Axes) -> None:

@@ -75,7 +75,7 @@ class Survival(LogRateOutcome):
     def assumption(self, values: Mapping[str, str]) -> str:
         return (
             f"Times are exponential. Patients enter evenly over a time of {values.get('accrual', 0)}, and the trial "
-            f"ends {values['follow_up']} after the last one."
+            f"ends {values['follow_up']} after the last one, in the hazard's unit of time."
         )
 
     def simulate_patients(
