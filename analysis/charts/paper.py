@@ -17,6 +17,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.transforms import ScaledTranslation
 
 from analysis.charts.chart import Band, Bars, Chart, Figure, Line, Mark, Patches, Points, Upright
 from sweep.console import printable
@@ -184,12 +185,13 @@ def finish(axes: Axes, chart: Chart, legend_at: tuple[float, float] | None = Non
     keys = _keys(chart)
     canvas = axes.get_figure()
     assert canvas is not None
+    below_label = axes.transAxes + ScaledTranslation(0, -_AXIS, canvas.dpi_scale_trans)
     axes.legend(
         keys.values(),
         map(printable, keys),
         loc="upper center",
-        bbox_to_anchor=legend_at or (0.5, -0.2),
-        bbox_transform=canvas.transFigure if legend_at else axes.transAxes,
+        bbox_to_anchor=legend_at or (0.5, 0.0),
+        bbox_transform=canvas.transFigure if legend_at else below_label,
         ncols=_legend_columns(chart),
         frameon=False,
         fontsize=8,
