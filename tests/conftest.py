@@ -1,3 +1,4 @@
+import contextlib
 import gc
 import os
 import re
@@ -40,12 +41,15 @@ def needs(what, present):
 @pytest.fixture(scope="session")
 def store(tmp_path_factory):
     """The path of a bundled example's store, made once. Copy it before changing it."""
-    folder = tmp_path_factory.mktemp("stores")
+    own = tmp_path_factory.mktemp("stores")
+    folder = tmp_path_factory.getbasetemp().parent if os.environ.get("PYTEST_XDIST_WORKER") else own
 
     def made(name):
         path = folder / f"{name}.zarr"
         if not path.exists():
-            sweep.run(name, path)
+            sweep.run(name, own / name)
+            with contextlib.suppress(OSError):  # another process of this run was first
+                (own / name).rename(path)
         return path
 
     return made

@@ -1,6 +1,5 @@
 """Plans and stores as xarray datasets. The graphs are lazy: a slice of a huge grid costs only its own chunks."""
 
-import operator
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -43,13 +42,17 @@ class _Compute:
         return self.step(self.plan.cells(self.step, dict(zip(self.step.dims, block_id, strict=True))))
 
 
+def _one_variable(results: Mapping[str, Array], variable: str) -> Array:
+    return results[variable]
+
+
 def lazy_dataset(plan: Plan) -> xr.Dataset:
     arrays = {}
     token = tokenize(plan.identity, plan.layout.to_json())
     for step in plan.steps:
         together = _blocks(_Compute(plan, step), f"{'+'.join(step.variables)}-step-{token}", plan.layout, step.dims)
         for name in step.variables:
-            arrays[name] = together.map_blocks(operator.getitem, name, name=f"{name}-{token}", meta=together._meta)
+            arrays[name] = together.map_blocks(_one_variable, name, name=f"{name}-{token}", meta=together._meta)
     return _dataset(plan, arrays)
 
 

@@ -208,7 +208,8 @@ def test_the_report_repeats_the_warnings_of_its_own_scenario(tmp_path):
     [
         "--spec lupus --method modified --n-current 17 --weight 0.45 --observed -30",
         "--spec belimumab --weight 0.5 --estimate 1.49 --interval 0.64 3.46",
-        "--spec spondylitis --n-control 16 --weight 0.6 --observed-control 6 --observed-treated 20",
+        "--design hybrid --endpoint binary --better higher --external-mean 0.26 --n-external 40 --n-control 16 "
+        "--n-treated 32 --weight 0.6 --observed-control 6 --observed-treated 20",
     ],
 )
 def test_the_analysis_report(cli, flags):

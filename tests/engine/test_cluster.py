@@ -39,7 +39,6 @@ SPEC = spec(
     chunks={"n_current": 1},
 )
 BLOCKS, RUN = 60, [*PROGRAM, "run", "spec.toml", "-o", "s.zarr"]
-DASK = [sys.executable, "-m", "dask"]
 QUIET = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
 
@@ -75,18 +74,22 @@ def assert_whole(undisturbed):
     assert not list(Path("s.zarr").rglob(".partial-*"))
 
 
+def dask_command(setup=""):
+    """Dask's program, in whose process `setup` has run first."""
+    start = f"import gc; gc.set_threshold(200_000, 20, 50)\n{setup}\nfrom dask.__main__ import main\nmain()"
+    return [sys.executable, "-c", start]
+
+
 @contextmanager
 def scheduler():
     port = free_port()
-    with running([*DASK, "scheduler", "--port", port, *QUIET]) as process:
+    with running([*dask_command(), "scheduler", "--port", port, *QUIET]) as process:
         wait_until(lambda: is_listening(port))
         yield f"tcp://127.0.0.1:{port}", process
 
 
 def worker(address, setup="", **options):
-    """A worker in whose process `setup` has run first."""
-    start = f"{setup}\nfrom dask.__main__ import main\nmain()"
-    return running([sys.executable, "-c", start, "worker", address, "--nthreads", 1, "--no-nanny", *QUIET], **options)
+    return running([*dask_command(setup), "worker", address, "--nthreads", 1, "--no-nanny", *QUIET], **options)
 
 
 def wait_for_workers(address, count):

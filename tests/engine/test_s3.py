@@ -65,20 +65,24 @@ def begin(location):
     return claim(folder_at(location), plan_of(resolve(spec())))
 
 
-def trialsweep(*arguments, status=0):
-    result = subprocess.run([*PROGRAM, *map(str, arguments)], capture_output=True, text=True, timeout=200)
-    said = result.stdout + result.stderr
-    assert (result.returncode, "Traceback" in said, SECRET in said, KEY in said) == (status, False, False, False), said
-    return result
+@pytest.fixture
+def trialsweep(cli):
+    def run(*arguments, status=0):
+        result = cli(*arguments, status=status)
+        assert SECRET not in result.out + result.err and KEY not in result.out + result.err
+        return result
+
+    return run
 
 
-def test_a_store_on_s3(s3, store):
-    trialsweep("run", "lupus", "-o", STORE, "--workers", 1)
-    expected = trialsweep("designs", store("lupus"), "--format", "csv").stdout
+def test_a_store_on_s3(s3, store, trialsweep):
+    first = subprocess.run([*PROGRAM, "run", "lupus", "-o", STORE, "--workers", "1"], capture_output=True, text=True)
+    assert (first.returncode, SECRET in first.stderr, KEY in first.stderr) == (0, False, False), first.stderr
+    expected = trialsweep("designs", store("lupus"), "--format", "csv").out
     s3.delete_object(Bucket="bucket", Key="trials/lupus.zarr/power/0.0.0")
-    assert "power/0.0.0 is missing" in trialsweep("status", STORE, "--check", status=1).stderr
-    assert "Repaired" in trialsweep("run", "lupus", "-o", STORE).stderr
-    assert trialsweep("designs", STORE, "--format", "csv").stdout == expected
+    assert "power/0.0.0 is missing" in trialsweep("status", STORE, "--check", status=1).err
+    assert "Repaired" in trialsweep("run", "lupus", "-o", STORE).err
+    assert trialsweep("designs", STORE, "--format", "csv").out == expected
     plain = f"import xarray; assert xarray.open_zarr('{STORE}').power.notnull().all()"
     subprocess.run([sys.executable, "-W", "error::UserWarning", "-c", plain], check=True)
     for item in s3.list_objects_v2(Bucket="bucket")["Contents"]:
@@ -86,13 +90,11 @@ def test_a_store_on_s3(s3, store):
         assert KEY.encode() not in body and SECRET.encode() not in body
 
 
-def test_what_s3_refuses(s3):
+def test_what_s3_refuses(s3, trialsweep):
     s3.put_object(Bucket="bucket", Key="mine/notes.txt", Body=b"x")
-    assert "not a trialsweep store" in trialsweep("run", "lupus", "-o", "s3://bucket/mine", status=2).stderr
-    assert "Check that the bucket exists" in trialsweep("run", "lupus", "-o", "s3://absent/s.zarr", status=1).stderr
-    assert (
-        "holds credentials" in trialsweep("run", "lupus", "-o", f"s3://{KEY}:{SECRET}@bucket/s.zarr", status=2).stderr
-    )
+    assert "not a trialsweep store" in trialsweep("run", "lupus", "-o", "s3://bucket/mine", status=2).err
+    assert "Check that the bucket exists" in trialsweep("run", "lupus", "-o", "s3://absent/s.zarr", status=1).err
+    assert "holds credentials" in trialsweep("run", "lupus", "-o", f"s3://{KEY}:{SECRET}@bucket/s.zarr", status=2).err
 
 
 @pytest.mark.parametrize(
