@@ -51,10 +51,12 @@ def _element(mark: Mark, x_name: str, y_name: str) -> Any:
                 {"color": colour, "alpha": 0.15, "linewidth": 0},
             )
         case Points(x, y, label, colour, marker, size):
+            # HoloViews asks for no edge, of which Matplotlib warns for a cross, since it is all edge.
+            edge = {"edgecolors": None} if marker == "x" else {}
             return _styled(
                 hv.Scatter((x, y), x_name, y_name, label=label),
                 {"color": colour, "marker": marker, "size": size, "tools": ["hover"]},
-                {"color": colour, "marker": paper.MARKERS[marker], "s": (0.55 * size) ** 2},
+                {"color": colour, "marker": paper.MARKERS[marker], "s": (0.55 * size) ** 2, **edge},
             )
         case Patches(left, bottom, right, top, label, colour):
             return _styled(
