@@ -7,7 +7,7 @@ from analysis import cli
 
 def main() -> None:
     # Importing and compiling make millions of objects that stay. Searching them for garbage, as they are made and
-    # again at the exit, took a third of a command's time.
+    # again at the exit, would take a third of a command's time.
     gc.set_threshold(200_000, 20, 50)
     try:
         cli.main()

@@ -45,8 +45,8 @@ class Request:
 @dataclass(frozen=True)
 class _Sweep:
     view: View
-    written: dict[str, Any]
-    """Its spec, for someone to keep."""
+    spec: dict[str, Any]
+    heterogeneity: float | None
     at: dict[str, int]
     cautions: list[str]
 
@@ -58,7 +58,13 @@ def design(request: Request) -> showing.Shown:
 
 
 def spec_file(request: Request) -> bytes:
-    return to_toml(_sweep(request).written).encode()
+    found = _sweep(request)
+    written = {key: value for key, value in found.spec.items() if value}
+    if request.table_name:
+        prior = written["priors"]["informative"]
+        sd = written["grid"].get("sd")
+        written["priors"] = {"informative": _as_written(prior, dict(request.kind), found.heterogeneity, sd)}
+    return to_toml(written).encode()
 
 
 def report_file(request: Request, ending: str) -> bytes:
@@ -93,18 +99,15 @@ def _sweep(request: Request) -> _Sweep:
     is_hybrid = layout_in(kind).description.has_drift
     grid.setdefault("weight", "ess" if is_hybrid and targets.get("max_type1", 1) == 1 else sizing.FREE_WEIGHT)
     spec: dict[str, Any] = {"title": request.title, **kind, "outputs": ["operating"], "grid": grid, "targets": targets}
-    kept = {}
     cautions: list[str] = []
     if request.table_name:
         with quietly() as cautions:
             prior = _prior_of_table(request, kind, heterogeneity, grid.get("sd"))
         spec["priors"] = {"informative": prior}
-        kept = {"priors": {"informative": _as_written(prior, kind, heterogeneity, grid.get("sd"))}}
     with quietly():
         grid[size] = _sizes(spec, size, given_size, most)
         view = View.of(sweep.evaluate(spec).compute())
-    written = {key: value for key, value in (spec | kept).items() if value}
-    return _Sweep(view, written, {} if given_size is None else {size: int(given_size)}, cautions)
+    return _Sweep(view, spec, heterogeneity, {} if given_size is None else {size: int(given_size)}, cautions)
 
 
 def _sizes(spec: Mapping[str, Any], name: str, given: float | None, most: int) -> dict[str, Any]:

@@ -43,6 +43,7 @@ class _Compute:
 
 
 def _one_variable(results: Mapping[str, Array], variable: str) -> Array:
+    """Not `operator.getitem`: Dask inspects the signature, which is slow for a builtin."""
     return results[variable]
 
 

@@ -115,7 +115,7 @@ def look_rule(trial: Trial, look: Analysis) -> str:
 
 
 def _look(trial: Trial, look: Analysis, number: int) -> StatedAnalysis:
-    stops_for_futility = "futility_cutoff" in trial.rows or look.least_predictive is not None
+    stops_for_futility = trial.rule.stops_for_futility
     names = "Stop for success" if look.success else "", "Stop for futility" if stops_for_futility else ""
     return StatedAnalysis(
         f"Look {number}", _size(trial, look), look_rule(trial, look), boundary_table(trial, look), *names

@@ -12,7 +12,7 @@ from sweep.stats.discrete.hybrid_boundary import boundary
 from sweep.stats.discrete.hybrid_posterior import null_probabilities
 from sweep.stats.discrete.poisson import PoissonLaw
 from sweep.stats.law import ArmData
-from sweep.stats.mixtures import RobustPrior, take, take_rows
+from sweep.stats.mixtures import robust, take, take_rows
 from sweep.stats.robust import parts, posterior_weight
 
 pytestmark = pytest.mark.quick
@@ -29,15 +29,14 @@ def mixtures(law, rng, components):
     return law.record(rng.dirichlet(np.ones(components), ROWS), mean * size, second)
 
 
-def robust(law, rng):
-    informative, vague = mixtures(law, rng, 2), mixtures(law, rng, 1)
-    return RobustPrior(law.record(*map(np.hstack, zip(informative, vague, strict=True))), 2)
+def robust_prior(law, rng):
+    return robust(mixtures(law, rng, 2), mixtures(law, rng, 1))
 
 
 @given(LAWS, SEEDS)
 def test_one_arm(law, seed):
     rng = np.random.default_rng(seed)
-    prior, sampling = robust(law, rng), mixtures(law, rng, 2)
+    prior, sampling = robust_prior(law, rng), mixtures(law, rng, 2)
     n = rng.integers(1, 400, ROWS).astype(float)
     weights = rng.permuted(np.tile([0, 0.01, 0.3, 0.9, 1], (ROWS, 1)), axis=1)
     threshold, cutoff = law.flip(rng.uniform(0.02, 0.98, ROWS)), rng.uniform(0.5, 0.999, ROWS)
@@ -55,7 +54,7 @@ def test_one_arm(law, seed):
 @given(LAWS, SEEDS, st.sampled_from([0.0, 0.1, -0.2]))
 def test_two_arms(law, seed, threshold):
     rng = np.random.default_rng(seed)
-    prior, treatment = robust(law, rng), mixtures(law, rng, 2)
+    prior, treatment = robust_prior(law, rng), mixtures(law, rng, 2)
     sampling = mixtures(law, rng, 2), mixtures(law, rng, 1)
     runs = tuple(law.runs(rng.integers(1, 25, ROWS).astype(float), law.reach(own)) for own in sampling)
     weights, cutoff = np.tile([0, 0.4, 1], (ROWS, 1)), rng.uniform(0.6, 0.99, ROWS)
