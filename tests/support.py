@@ -118,13 +118,13 @@ def computed(family=SINGLE, **changes):
         return sweep.evaluate(spec(family, **changes)).compute(scheduler="synchronous")
 
 
-def assert_agrees_with_simulation(family, **changes):
+def assert_agrees_with_simulation(family, draws=40_000, **changes):
     exact = computed(family, **changes)
-    simulated = computed(family, engine="simulation", draws=40_000, seed=1, **changes)
+    simulated = computed(family, engine="simulation", draws=draws, seed=1, **changes)
     assert "critical_value" not in simulated
     for name in exact.data_vars.keys() - {"critical_value", "prior_ess", "weight"}:
         error = simulated[f"{name}_se"].item()
-        assert error < 0.01 * max(1, abs(exact[name].item()))
+        assert error < 0.01, name
         assert abs(simulated[name] - exact[name]) < 4 * error + 1e-4, name
 
 

@@ -30,7 +30,9 @@ def test_every_plot_draws_every_family_with_worded_axes(family):
         for panel in plot if isinstance(plot, hv.Layout) else [plot]:
             figure = hv.render(panel)
             assert figure.title.text and figure.renderers, name
-            assert all(re.match("[A-Z][^_]+$", axis.axis_label) for axis in figure.axis if axis.axis_label), name
+            # The rows of `required_size` are named by their ticks.
+            axes = figure.xaxis if name == "required_size" else figure.axis
+            assert all(re.match("[A-Z][^_]+$", axis.axis_label) for axis in axes), name
 
 
 def test_plots_show_the_stored_values_and_load_only_their_slice(store, monkeypatch):
@@ -78,10 +80,21 @@ def test_a_hybrids_estimate_is_drawn_against_the_control_mean(store):
     assert bias.max() > 0.14
 
 
+def test_a_hybrids_curves_show_its_worst_drifts(store):
+    ds = sweep.open_store(store("hybrid")).sel(n_external=50)
+    curves = [curve for curve in plots.posterior_mean(ds) if curve.label.startswith("control mean")]
+    drawn = np.concatenate([curve.dimension_values(1) - curve.dimension_values(0) for curve in curves])
+    stored = ds.bias.sel(n_control=26).values
+    assert (drawn.min(), drawn.max()) == approx((stored.min(), stored.max()), abs=1e-14) and drawn.max() > 0.14
+
+
 def test_every_plot_is_saved_without_a_browser(store, tmp_path):
     ds = sweep.open_store(store("crohn-two-stage"))
     for name in set(plots.__all__) - {"forest", "save", "coverage", "posterior_mean", "required_size"}:
         plots.save(getattr(plots, name)(ds, n_control=20, weight=1), tmp_path / "plot.svg")
+        assert "<path" in (tmp_path / "plot.svg").read_text(), name
+    for name in ("coverage", "posterior_mean", "required_size"):
+        plots.save(getattr(plots, name)(sweep.open_store(store("lupus")), method="modified"), tmp_path / "plot.svg")
         assert "<path" in (tmp_path / "plot.svg").read_text(), name
     plots.save(plots.forest(analysis.map_prior("crohn")), tmp_path / "forest.pdf")
     assert (tmp_path / "forest.pdf").read_bytes().startswith(b"%PDF")

@@ -89,10 +89,9 @@ def test_a_hybrids_numbers_are_the_stores(hybrid):
     for row in stored:
         truth = {"control_mean": float(row["Control response rate"])}
         truth |= {"theta": float(row["Difference in response rates"])}
-        if truth["theta"] in ds.theta:
-            assert own.rejection_rate.sel(truth).item() == rate(row["Success"])
-            assert plain.rejection_rate.sel(truth).item() == rate(row["Success, no borrowing"])
-            assert own.expected_n.sel(truth).item() == approx(float(row["Expected patients"]), abs=0.051)
+        assert own.rejection_rate.sel(truth).item() == rate(row["Success"])
+        assert plain.rejection_rate.sel(truth).item() == rate(row["Success, no borrowing"])
+        assert own.expected_n.sel(truth).item() == approx(float(row["Expected patients"]), abs=0.051)
     power, _, error, *_ = table(tables, "The design beside")
     for cells, column in ((own, "This design"), (plain, "Same size, no borrowing")):
         assert (cells.power.item(), cells.type1_error.item()) == (rate(power[column]), rate(error[column]))

@@ -161,8 +161,6 @@ def test_the_explorer(service, store, page, host):
     address = f"http://{host}:{service.base_url.port}/"
     page.goto(address)
     expect(page.get_by_text("n = 52, weight 0.60.")).to_be_visible()
-    if host == "localhost":  # the name is all that differs
-        return
     for label, value in (("External mean", "-0.6"), ("External sample size", "200"), ("Method", "modified")):
         page.get_by_label(label).select_option(value)
     expect(page.get_by_text("n = 20, weight 0.20.")).to_be_visible()
@@ -269,10 +267,13 @@ def test_work_for_the_form_is_stopped_when_its_time_is_up():
     assert multiprocessing.active_children() == []
 
 
-def test_the_report_draws_offline(store, page, tmp_path):
-    analysis.write_report(sweep.open_store(store("paper")), path := tmp_path / "report.html", **PAPER)
+@pytest.mark.parametrize(
+    ("name", "at", "figures"), [("paper", PAPER, 11), ("paper", {}, 1), ("hybrid", {"n_external": 50}, 12)]
+)
+def test_the_report_draws_offline(store, page, tmp_path, name, at, figures):
+    analysis.write_report(sweep.open_store(store(name)), path := tmp_path / "report.html", **at)
     page.context.set_offline(True)
     page.goto(path.as_uri())
     heights = [figure.bounding_box()["height"] for figure in page.locator("figure > svg").all()]
-    assert len(heights) == 11 and min(heights) > 200
+    assert len(heights) == figures and min(heights) > 200
     assert [url for url in page.requests_made if not url.startswith("data:")] == [path.as_uri()]

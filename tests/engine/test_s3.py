@@ -69,15 +69,19 @@ def begin(location):
 def trialsweep(cli):
     def run(*arguments, status=0):
         result = cli(*arguments, status=status)
-        assert SECRET not in result.out + result.err and KEY not in result.out + result.err
+        said = result.out + result.err
+        assert ("Traceback" in said, SECRET in said, KEY in said) == (False, False, False), said
         return result
 
     return run
 
 
 def test_a_store_on_s3(s3, store, trialsweep):
-    first = subprocess.run([*PROGRAM, "run", "lupus", "-o", STORE, "--workers", "1"], capture_output=True, text=True)
-    assert (first.returncode, SECRET in first.stderr, KEY in first.stderr) == (0, False, False), first.stderr
+    first = subprocess.run(
+        [*PROGRAM, "run", "lupus", "-o", STORE, "--workers", "1"], capture_output=True, text=True, timeout=200
+    )
+    said = first.stdout + first.stderr
+    assert (first.returncode, "Traceback" in said, SECRET in said, KEY in said) == (0, False, False, False), said
     expected = trialsweep("designs", store("lupus"), "--format", "csv").out
     s3.delete_object(Bucket="bucket", Key="trials/lupus.zarr/power/0.0.0")
     assert "power/0.0.0 is missing" in trialsweep("status", STORE, "--check", status=1).err

@@ -3,9 +3,11 @@
 import json
 from pathlib import Path
 
+import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
+from bokeh.models import LogScale
 from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
@@ -13,6 +15,7 @@ from scipy import stats
 
 import analysis
 import sweep
+from analysis import plots
 from sweep.errors import quietly
 from sweep.evidence.observations import observations_of
 from tests.evidence.support import counts, midpoints, normal_on_a_grid, read, table
@@ -158,3 +161,5 @@ def test_the_forest_page_shows_ratios_and_keeps_names_as_text(cli):
     page = Path("forest.html").read_text(encoding="utf-8")
     assert "geometric mean" in page and "Hazard ratio" in page
     assert "<script>x" not in page and "HR (&lt;b&gt;)" in page
+    with quietly():
+        assert isinstance(hv.render(plots.forest(analysis.map_prior(path))).x_scale, LogScale)

@@ -39,7 +39,10 @@ TWO_BETAS = [{"weight": 0.6, "a": 20, "b": 30}, {"weight": 0.4, "a": 0.7, "b": 3
         (("hybrid", "poisson"), NO_CONTROLS),
         (("hybrid", "binary", "risk-ratio"), {"better": "higher", "threshold": 0.8, "target_effect": 1.5}),
         (("hybrid", "binary", "risk-ratio"), {"threshold": 1.3, "weight": "ess"}),
-        (("hybrid", "binary", "odds-ratio"), {"better": "higher", "threshold": 1.5, "target_effect": 5, "theta": 1.6}),
+        (
+            ("hybrid", "binary", "odds-ratio"),
+            {"better": "higher", "threshold": 1.5, "target_effect": 5, "theta": 1.6, "draws": 200_000},
+        ),  # the upper ends of its intervals vary widely
         (("hybrid", "poisson"), {"better": "higher", "threshold": -0.3, "target_effect": 0.5, "weight": "ess"}),
         (("hybrid", "poisson"), {"threshold": -0.2, "priors": {"informative": TWO_GAMMAS, "treatment": TWO_GAMMAS}}),
         (("hybrid", "poisson", "rate-ratio"), {"better": "higher", "threshold": 0.8, "target_effect": 1.6}),
