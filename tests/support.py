@@ -124,7 +124,8 @@ def assert_agrees_with_simulation(family, draws=40_000, **changes):
     assert "critical_value" not in simulated
     for name in exact.data_vars.keys() - {"critical_value", "prior_ess", "weight"}:
         error = simulated[f"{name}_se"].item()
-        assert error < 0.01, name
+        unit = exact[name].item() if name.startswith("expected_n") else 1  # a count of patients, to 1% of itself
+        assert error < 0.01 * unit, name
         assert abs(simulated[name] - exact[name]) < 4 * error + 1e-4, name
 
 
